@@ -1,0 +1,1 @@
+//! The service that holds the prices and runs the rounds.

@@ -1,0 +1,1 @@
+//! The mathematics of pricing: subgradient and bundle methods, blends, bounds and gaps.

@@ -1,0 +1,24 @@
+//! The gRPC protocol between the coordinator, its agents and its operators, generated from
+//! `shadowprice/v1/coordinator.proto`.
+//!
+//! ```
+//! use shadowprice_proto::{AgentMessage, Hello, agent_message::Kind};
+//!
+//! let hello = Hello { name: "fleet-1".into(), ..Hello::default() };
+//! let first = AgentMessage { kind: Some(Kind::Hello(hello)) };
+//! assert!(matches!(first.kind, Some(Kind::Hello(_))));
+//! ```
+
+#[allow(missing_docs, clippy::all)]
+mod generated {
+    tonic::include_proto!("shadowprice.v1");
+}
+
+pub use generated::*;
+
+/// The encoded `FileDescriptorSet` that the reflection service hands out.
+pub const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"));
+
+/// The largest message that either end of a `Join` stream accepts. gRPC's usual 4 MiB would hold
+/// only about fifty dense offers on 10,000 resources.
+pub const MAX_MESSAGE_BYTES: usize = 64 << 20;

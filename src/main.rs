@@ -1,0 +1,3 @@
+//! The `shadowprice` command.
+
+fn main() {}
