@@ -1,0 +1,135 @@
+//! The state folder: one checkpoint, replaced atomically, under a lock.
+//!
+//! The file is `MAGIC`, the format number (4 bytes, little-endian), the SHA-256 of the rest, the
+//! problem's fingerprint, and the state in postcard's encoding.
+
+use std::{
+    fs::{self, File, TryLockError},
+    io::{self, Write},
+    path::{Path, PathBuf},
+};
+
+use ring::digest::{Context, SHA256, SHA256_OUTPUT_LEN, digest};
+
+use crate::{Error, problem::Problem, rounds::State};
+
+const MAGIC: &[u8] = b"shadowprice checkpoint\n";
+const FORMAT: u32 = 1;
+const FILE: &str = "checkpoint";
+/// The lock makes a fixed name safe, and with it crashes cannot pile up drafts.
+const DRAFT: &str = "checkpoint.new";
+const LOCK: &str = "lock";
+
+type Hash = [u8; SHA256_OUTPUT_LEN];
+
+pub(crate) struct Folder {
+    path: PathBuf,
+    fingerprint: Hash,
+    /// The system releases the lock when the file closes, however the process ends.
+    _lock: File,
+}
+
+impl Folder {
+    pub fn lock(path: &Path, problem: &Problem) -> Result<Self, Error> {
+        let failed = |action| move |cause| Error::State { path: path.into(), action, cause };
+        fs::create_dir_all(path).map_err(failed("create the state folder"))?;
+        let lock = File::options().create(true).append(true).open(path.join(LOCK));
+        let lock = lock.map_err(failed("write to the state folder"))?;
+        match lock.try_lock() {
+            Ok(()) => Ok(Self { path: path.into(), fingerprint: fingerprint(problem), _lock: lock }),
+            Err(TryLockError::WouldBlock) => Err(Error::Locked(path.into())),
+            Err(TryLockError::Error(cause)) => Err(failed("lock the state folder")(cause)),
+        }
+    }
+
+    /// The stored state, if there is one and `check` finds no flaw in it.
+    pub fn load(
+        &self,
+        check: impl FnOnce(&State) -> Result<(), String>,
+    ) -> Result<Option<State>, Error> {
+        let path = self.path.join(FILE);
+        let bytes = match fs::read(&path) {
+            Ok(bytes) => bytes,
+            Err(cause) if cause.kind() == io::ErrorKind::NotFound => return Ok(None),
+            Err(cause) => return Err(Error::State { path, action: "read the checkpoint", cause }),
+        };
+        let state = unseal(&bytes, &self.fingerprint).and_then(|state| check(&state).map(|()| state));
+        state.map(Some).map_err(|flaw| Error::Checkpoint { path, flaw })
+    }
+
+    pub fn save(&self, state: &State) -> Result<(), Error> {
+        let (draft, path) = (self.path.join(DRAFT), self.path.join(FILE));
+        let replace = || {
+            let payload = postcard::to_extend(state, self.fingerprint.to_vec());
+            let payload = payload.map_err(io::Error::other)?;
+            let mut options = File::options();
+            // Offers are the agents' business, and nobody else's on this machine.
+            #[cfg(unix)]
+            std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
+            let mut file = options.create(true).write(true).truncate(true).open(&draft)?;
+            file.write_all(&header(&payload))?;
+            file.write_all(&payload)?;
+            file.sync_all()?;
+            fs::rename(&draft, &path)?;
+            // Only this makes the new name outlast a power cut.
+            #[cfg(unix)]
+            File::open(&self.path)?.sync_all()?;
+            Ok(())
+        };
+        replace().map_err(|cause| {
+            // On a full disk the draft takes room that someone needs.
+            let _ = fs::remove_file(&draft);
+            Error::State { path, action: "write the checkpoint (the last good one is kept)", cause }
+        })
+    }
+}
+
+fn header(payload: &[u8]) -> Vec<u8> {
+    [MAGIC, &FORMAT.to_le_bytes(), digest(&SHA256, payload).as_ref()].concat()
+}
+
+/// The error completes the sentence "the checkpoint …".
+fn unseal(bytes: &[u8], fingerprint: &Hash) -> Result<State, String> {
+    const CUT_SHORT: &str = "is damaged: it is cut short";
+    let rest = bytes.strip_prefix(MAGIC).ok_or("is damaged, or not one of shadowprice's")?;
+    let (format, rest) = rest.split_first_chunk().ok_or(CUT_SHORT)?;
+    let format = u32::from_le_bytes(*format);
+    if format != FORMAT {
+        return Err(format!("has format {format}, and this release reads format {FORMAT}"));
+    }
+    let (checksum, payload): (&Hash, _) = rest.split_first_chunk().ok_or(CUT_SHORT)?;
+    if digest(&SHA256, payload).as_ref() != checksum {
+        return Err("is damaged: its checksum does not match".into());
+    }
+    let state = payload.strip_prefix(fingerprint).ok_or(
+        "belongs to another problem: the name, resources, capacities or agents in the problem file \
+         differ",
+    )?;
+    match postcard::take_from_bytes(state) {
+        Ok((state, [])) => Ok(state),
+        _ => Err("is damaged: its contents cannot be read".into()),
+    }
+}
+
+/// Stands for what the problem file says, apart from its `[solve]` table and how agents are started.
+fn fingerprint(problem: &Problem) -> Hash {
+    let mut hasher = Context::new(&SHA256);
+    let mut add = |bytes: &[u8]| {
+        hasher.update(&(bytes.len() as u64).to_le_bytes());
+        hasher.update(bytes);
+    };
+    add(problem.name.as_bytes());
+    add(&(problem.resources.len() as u64).to_le_bytes());
+    for resource in &problem.resources {
+        add(resource.name.as_bytes());
+        add(resource.sense.to_string().as_bytes());
+        add(&resource.capacity.to_le_bytes());
+    }
+    problem.agents.iter().for_each(|agent| add(agent.name.as_bytes()));
+    let mut hash = Hash::default();
+    hash.copy_from_slice(hasher.finish().as_ref());
+    hash
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,174 @@
+//! What starts a solve again: new capacities, models or agents, a return, a restart.
+
+use std::{mem, time::Duration};
+
+use super::{
+    Change, Machine, Receipt, Refusal, Stage,
+    seats::Seat,
+    state::{Ending, Member, Solve},
+};
+use crate::{Event, Verdict, problem::{AgentEntry, Resource}, text};
+
+/// How long a finished run that is restarted waits for all its agents before it repeats the result.
+/// Agents that are started with it, scripts included, join well within this.
+const GATHERING: Duration = Duration::from_secs(5);
+
+impl Machine {
+    /// Whether [`Machine::change`] would accept this.
+    pub fn check_change(&self, change: &Change) -> Result<(), Refusal> {
+        if !self.rules.serve {
+            let why = "this coordinator exits after one result; start it with --serve to change it";
+            return Err(Refusal::Unfit(why.into()));
+        }
+        match change {
+            Change::Capacities(changes) => changes.iter().try_for_each(|(name, capacity)| {
+                self.problem.find(name).ok_or_else(|| Refusal::Unknown(text::no_resource(name)))?;
+                let refuse = |why| Refusal::Invalid(format!("{}: {why}", text::name(name)));
+                Resource::check_capacity(*capacity).map_err(refuse)
+            }),
+            Change::AddAgent(name) if self.by_name.contains_key(name.as_str()) => {
+                Err(Refusal::Exists(format!("there is an agent named {name} already")))
+            }
+            Change::AddAgent(name) => AgentEntry::check_name(name).map_err(Refusal::Invalid),
+            Change::RemoveAgent(name) => {
+                self.find_agent(name)?;
+                let alone = || Refusal::Unfit(format!("{name} is the only agent; add another first"));
+                (self.seats.len() > 1).then_some(()).ok_or_else(alone)
+            }
+        }
+    }
+
+    /// Applies an operator's change, whole or not at all. The receipt may go out only after the
+    /// pending work is done.
+    pub fn change(&mut self, now: Duration, change: Change) -> Result<Receipt, Refusal> {
+        self.set_clock(now);
+        self.check_change(&change)?;
+        let message = match change {
+            Change::Capacities(capacities) => self.set_capacities(&capacities),
+            Change::AddAgent(name) => self.add_agent(&name),
+            Change::RemoveAgent(name) => self.remove_agent(self.find_agent(&name)?),
+        };
+        Ok(Receipt { solve: self.state.solve.number, message })
+    }
+
+    fn set_capacities(&mut self, changes: &[(String, f64)]) -> String {
+        let mut capacities = self.state.capacities.clone();
+        for (name, capacity) in changes {
+            capacities[self.problem.find(name).unwrap_or_default()].fill(*capacity);
+        }
+        if capacities == self.state.capacities {
+            return "these capacities are in force already".into();
+        }
+        let set = changes.iter().map(|(name, to)| format!("{name} = {}", text::number(*to, 12)));
+        self.next_solve(format!("new capacities: {}", text::list(set)), |machine| {
+            machine.state.market.set_capacities(&capacities);
+            machine.state.capacities = capacities;
+        })
+    }
+
+    fn add_agent(&mut self, name: &str) -> String {
+        self.next_solve(format!("{name} was added"), |machine| {
+            machine.state.market.add_agent();
+            machine.state.members.push(Member::new(name));
+            machine.seats.push(Seat::absent_since(machine.now));
+            machine.index_seats();
+        })
+    }
+
+    fn remove_agent(&mut self, agent: usize) -> String {
+        let name = self.name(agent);
+        let removed = Refusal::Unknown(format!("the operator has removed {name} from the problem"));
+        self.unlink(agent, Some(removed));
+        self.next_solve(format!("{name} was removed"), |machine| {
+            machine.state.market.remove_agent(agent);
+            machine.state.members.remove(agent);
+            machine.seats.remove(agent);
+            machine.index_seats();
+        })
+    }
+
+    /// Voids all that an agent answered under its previous profile.
+    pub(super) fn change_model(&mut self, agent: usize) {
+        if !self.state.members[agent].shape.is_empty() {
+            let reason = format!("the model of {} changed", self.name(agent));
+            self.next_solve(reason, |machine| machine.forget(agent));
+        } else if let (Stage::Asking(open), Some(_)) =
+            (&mut self.stage, self.seats[agent].answer.take())
+        {
+            open.missing += 1;
+        }
+    }
+
+    /// Solves again if it was this agent that ended the last solve, and the coordinator stays up.
+    pub(super) fn reopen_for(&mut self, agent: usize) {
+        let ending = self.state.solve.ending.as_ref();
+        if self.rules.serve && ending.is_some_and(|ending| ending.culprits.contains(&agent)) {
+            self.next_solve(format!("{} is back", self.name(agent)), |_| {});
+        }
+    }
+
+    fn forget(&mut self, agent: usize) {
+        self.state.market.forget_agent(agent);
+        self.state.members[agent].shape.clear();
+    }
+
+    /// Begins a new solve on what `apply` makes of the problem, and returns `reason`.
+    fn next_solve(&mut self, reason: String, apply: impl FnOnce(&mut Self)) -> String {
+        self.reopen();
+        apply(self);
+        let solve = self.state.solve.number + 1;
+        self.state.solve = Solve { number: solve, ..Solve::default() };
+        self.tell(Event::Changed { solve, reason: reason.clone() });
+        self.open_round();
+        reason
+    }
+
+    /// Withdraws the ending, if there is one. Absent agents get their whole timeout again: nobody
+    /// missed them while the result stood.
+    fn reopen(&mut self) {
+        let Some(ending) = self.state.solve.ending.take() else { return };
+        if ending.discredited {
+            ending.culprits.into_iter().for_each(|agent| self.forget(agent));
+        }
+        for seat in &mut self.seats {
+            seat.absent_since = self.now;
+            seat.fruitless = None;
+            self.excused -= usize::from(mem::take(&mut seat.excused));
+        }
+    }
+
+    /// Takes up a checkpoint's state: repeats its result if that stands, or else goes on.
+    pub(super) fn resume(&mut self) {
+        self.tell(Event::Resumed { rounds: self.finished_rounds() });
+        self.state.market.set_target(self.rules.target);
+        match &self.state.solve.ending {
+            Some(ending) if self.stands(ending) && self.rules.serve => return self.announce(),
+            Some(ending) if self.stands(ending) => {
+                self.stage = Stage::Gathering { until: GATHERING.min(self.rules.agent_timeout) };
+                return;
+            }
+            Some(_) => {
+                // A limit that is used up already is granted once more; a raised one is a total.
+                let solve = &mut self.state.solve;
+                let out_of_time = self.rules.time_limit.is_some_and(|limit| solve.elapsed >= limit);
+                solve.free_time = if out_of_time { solve.elapsed } else { Duration::ZERO };
+                solve.free_rounds = if solve.rounds >= self.rules.max_rounds { solve.rounds } else { 0 };
+                self.reopen();
+            }
+            None => {}
+        }
+        self.open_round();
+    }
+
+    /// Whether more rounds under today's rules could not change this ending.
+    fn stands(&self, ending: &Ending) -> bool {
+        let (then, now) = (ending.target, self.rules.target);
+        let no_tighter = now.gap >= then.gap && now.absolute_gap >= then.absolute_gap;
+        match ending.verdict {
+            Verdict::Infeasible | Verdict::Unbounded => true,
+            Verdict::Optimal | Verdict::Relaxed => no_tighter,
+            Verdict::Stalled => no_tighter && now.gap <= then.gap && now.absolute_gap <= then.absolute_gap,
+            _ => false,
+        }
+    }
+}

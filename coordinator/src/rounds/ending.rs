@@ -1,0 +1,182 @@
+//! The end of a solve: the verdict, the shares, and the wait until they are collected.
+
+use std::{
+    collections::{BTreeSet, HashMap},
+    ops::Range,
+    sync::Arc,
+    time::Duration,
+};
+
+use super::{
+    Allotment, Delivery, Machine, Stage, StreamId, solve::FIRST_REMINDER, words::Cause,
+};
+use crate::{Event, Verdict, text};
+
+/// How long agents get to take a result that cut them short, and how long an agent that does not
+/// confirm is given to read one. It covers a few round trips on a slow network.
+const GRACE: Duration = Duration::from_secs(2);
+
+impl Machine {
+    pub(super) fn end(&mut self, cause: Cause) {
+        if !matches!(cause, Cause::Market(_)) {
+            self.state.market.settle();
+        }
+        self.state.solve.ending = Some(self.judge(cause));
+        self.pending.persist = true;
+        self.announce();
+    }
+
+    /// Makes the stored ending known, to the log and the result files and then to the agents.
+    pub(super) fn announce(&mut self) {
+        let Some(ending) = &self.state.solve.ending else { return };
+        let (verdict, culprits) = (ending.verdict, ending.culprits.clone());
+        self.seats.iter_mut().for_each(|seat| seat.answer = None);
+        self.stage = if self.rules.serve {
+            Stage::Serving
+        } else {
+            let patience = match verdict {
+                Verdict::TimeLimit | Verdict::AgentFailed | Verdict::AgentLost => GRACE,
+                _ => self.rules.agent_timeout.max(GRACE),
+            };
+            self.closing(patience)
+        };
+        self.totals.results += 1;
+        self.tell(Event::Finished(Arc::new(self.status())));
+        self.hand_out(0..self.seats.len());
+        if !self.rules.serve {
+            culprits.into_iter().for_each(|agent| self.excuse(agent));
+        }
+    }
+
+    fn closing(&mut self, patience: Duration) -> Stage {
+        self.next_check = self.now;
+        self.next_reminder = self.now.saturating_add(FIRST_REMINDER);
+        Stage::Closing { since: self.now, until: self.now.saturating_add(patience) }
+    }
+
+    /// Sends their Outcomes to those of `agents` that are connected.
+    pub(super) fn hand_out(&mut self, agents: Range<usize>) {
+        let Some(ending) = &self.state.solve.ending else { return };
+        let market = &self.state.market;
+        let more = matches!(self.stage, Stage::Serving);
+        let prices: Arc<[f64]> = market.best_prices().into();
+        let mut round_prices: HashMap<u64, Option<Arc<[f64]>>> = HashMap::new();
+        for agent in agents {
+            let Some(link) = &mut self.seats[agent].link else { continue };
+            link.handed_at = (!more).then_some(self.now);
+            let shares = market.shares(agent).unwrap_or_default();
+            let blends = shares.iter().flat_map(|share| &share.blend);
+            let rounds: BTreeSet<u64> = blends.map(|&(round, _)| round).collect();
+            let blended = rounds.into_iter().filter_map(|round| {
+                let fetch = || market.prices_of(round).map(Arc::from);
+                Some((round, round_prices.entry(round).or_insert_with(fetch).clone()?))
+            });
+            let allotment = Allotment {
+                verdict: ending.verdict,
+                message: ending.message.clone(),
+                prices: prices.clone(),
+                blended: blended.collect(),
+                shares,
+                more,
+            };
+            self.pending.deliveries.push((link.stream, Delivery::Outcome(Box::new(allotment))));
+        }
+        self.check_by(self.now.saturating_add(GRACE));
+    }
+
+    pub(super) fn excuse(&mut self, agent: usize) {
+        if !std::mem::replace(&mut self.seats[agent].excused, true) {
+            self.excused += 1;
+        }
+    }
+
+    pub(super) fn mind_closing(&mut self) {
+        let Stage::Closing { since, until } = self.stage else { return };
+        if self.now >= self.next_check {
+            self.next_check = until;
+            for agent in 0..self.seats.len() {
+                let link = self.seats[agent].link.as_ref().filter(|link| !link.confirms);
+                match link.and_then(|link| link.handed_at).map(|at| at.saturating_add(GRACE)) {
+                    Some(time) if time > self.now => self.check_by(time),
+                    Some(_) => {
+                        self.seats[agent].collected = true;
+                        self.excuse(agent);
+                    }
+                    None => {}
+                }
+            }
+            if self.now < until && self.excused < self.seats.len() {
+                self.remind(since);
+                self.check_by(self.next_reminder);
+            }
+        }
+        if self.now >= until || self.excused == self.seats.len() {
+            self.close();
+        }
+    }
+
+    fn close(&mut self) {
+        let (absent, _) = self.awaited();
+        if !absent.is_empty() && self.state.market.standing().cost.is_some() {
+            let absent = text::list(absent.iter());
+            self.tell(Event::Warning(format!("{absent} did not come back for the result")));
+        }
+        for agent in 0..self.seats.len() {
+            self.unlink(agent, None);
+        }
+        self.stage = Stage::Over;
+    }
+
+    pub(super) fn interrupt(&mut self) {
+        self.rules.serve = false;
+        match self.stage {
+            Stage::Asking(_) => self.end(Cause::Interrupted),
+            Stage::Gathering { .. } => self.announce(),
+            Stage::Serving => {
+                self.stage = self.closing(GRACE);
+                self.hand_out(0..self.seats.len());
+            }
+            Stage::Closing { .. } | Stage::Over => {}
+        }
+        if let Stage::Closing { until, .. } = &mut self.stage {
+            *until = self.now.saturating_add(GRACE).min(*until);
+            self.next_check = self.now;
+            for agent in 0..self.seats.len() {
+                if self.seats[agent].link.is_none() {
+                    self.excuse(agent);
+                }
+            }
+        }
+    }
+
+    pub(super) fn fail(&mut self, stream: StreamId, message: &str) {
+        let Some(&agent) = self.by_stream.get(&stream) else { return };
+        if matches!(self.stage, Stage::Asking(_)) {
+            return self.end(Cause::Failed { agent, reason: text::quote(message) });
+        }
+        // The result stands, whatever became of the agent afterwards.
+        let reason = format!("it failed after the result: {}", text::quote(message));
+        self.tell(Event::Left { agent: self.name(agent), reason });
+        self.unlink(agent, None);
+        self.seats[agent].absent_since = self.now;
+        if !self.rules.serve {
+            self.excuse(agent);
+        }
+    }
+
+    pub(super) fn died(&mut self, name: &str, reason: &str) {
+        let Ok(agent) = self.find_agent(name) else { return };
+        let mut reason = text::quote(reason);
+        if let Some(refusal) = self.seats[agent].refused.as_ref().filter(|r| !reason.contains(*r)) {
+            reason = format!("{reason} (its last message was refused: {refusal})");
+        }
+        match self.stage {
+            Stage::Asking(_) => self.end(Cause::Failed { agent, reason }),
+            Stage::Serving => self.tell(Event::Warning(format!("{name} has stopped: {reason}"))),
+            _ => {}
+        }
+        if !self.rules.serve {
+            self.excuse(agent);
+        }
+    }
+}

@@ -1,0 +1,193 @@
+//! The rounds, as a state machine without I/O.
+//!
+//! Its owner feeds it joins, changes and other [`Input`]s, calls [`Machine::advance`] after each batch and at each
+//! [`Machine::deadline`], and then carries out the [`Pending`] work in the order of its fields.
+//! Time is an argument: the span since the machine was made.
+
+mod changes;
+mod ending;
+mod history;
+mod io;
+mod report;
+mod seats;
+#[cfg(test)]
+mod simulation;
+mod solve;
+mod state;
+mod words;
+
+use std::{collections::HashMap, mem, sync::Arc, time::Duration};
+
+use shadowprice_pricing::market::Target;
+
+pub(crate) use self::{
+    io::{
+        Allotment, Change, Delivery, Departure, Greeting, Input, Pending, Quote, Receipt, Refusal,
+        StreamId,
+    },
+    state::{Profile, State},
+};
+use self::{seats::Seat, solve::OpenRound};
+use crate::{Event, Settings, Totals, problem::Problem};
+
+/// The settings that the rounds obey. They are not stored, so a resumed run may have others.
+#[derive(Clone, Debug)]
+pub(crate) struct Rules {
+    pub target: Target,
+    pub max_rounds: u64,
+    pub time_limit: Option<Duration>,
+    pub agent_timeout: Duration,
+    pub serve: bool,
+}
+
+impl From<&Settings> for Rules {
+    fn from(settings: &Settings) -> Self {
+        Self {
+            target: settings.target,
+            max_rounds: settings.max_rounds,
+            time_limit: settings.time_limit,
+            agent_timeout: settings.agent_timeout,
+            serve: settings.serve,
+        }
+    }
+}
+
+enum Stage {
+    /// A round is open.
+    Asking(OpenRound),
+    /// The checkpoint holds a result. It is kept back until the agents are here again, since one of
+    /// them may bring a changed model that voids it.
+    Gathering { until: Duration },
+    /// A result stands, and the coordinator stays up for changes.
+    Serving,
+    /// The final result stands, and agents are collecting their shares.
+    Closing { since: Duration, until: Duration },
+    Over,
+}
+
+pub(crate) struct Machine {
+    problem: Arc<Problem>,
+    resource_names: Vec<Arc<str>>,
+    rules: Rules,
+    state: State,
+    stage: Stage,
+    /// By agent, like `state.members`: what a restart forgets.
+    seats: Vec<Seat>,
+    by_name: HashMap<Arc<str>, usize>,
+    by_stream: HashMap<StreamId, usize>,
+    /// How many seats are excused from collecting the final result.
+    excused: usize,
+    now: Duration,
+    /// No timer runs out before this, so that most inputs need no look at the seats.
+    next_check: Duration,
+    /// When to say next who is awaited.
+    next_reminder: Duration,
+    totals: Totals,
+    pending: Pending,
+}
+
+impl Machine {
+    /// Starts a run at time zero, from a fresh state or from a checkpoint's.
+    pub fn new(problem: Arc<Problem>, rules: Rules, state: State, resumed: bool) -> Self {
+        let mut machine = Self {
+            resource_names: problem.resources.iter().map(|r| r.name.as_str().into()).collect(),
+            problem,
+            rules,
+            seats: state.members.iter().map(|_| Seat::default()).collect(),
+            state,
+            stage: Stage::Serving,
+            by_name: HashMap::new(),
+            by_stream: HashMap::new(),
+            excused: 0,
+            now: Duration::ZERO,
+            next_check: Duration::ZERO,
+            next_reminder: Duration::MAX,
+            totals: Totals::default(),
+            pending: Pending::default(),
+        };
+        machine.index_seats();
+        if resumed {
+            machine.resume();
+        } else {
+            machine.open_round();
+        }
+        machine
+    }
+
+    pub fn handle(&mut self, now: Duration, input: Input) {
+        self.set_clock(now);
+        match input {
+            Input::Answer { stream, round, offers } => self.answer(stream, round, offers),
+            Input::Fail { stream, message } => self.fail(stream, &message),
+            Input::Leave { stream, departure, got_outcome } => {
+                self.leave(stream, departure, got_outcome);
+            }
+            Input::Died { agent, reason } => self.died(&agent, &reason),
+            Input::Interrupt => self.interrupt(),
+        }
+    }
+
+    /// Does what is due: prices the next round if every answer is in, else minds the timers.
+    /// Pricing can take seconds, so the clock is read again after it.
+    pub fn advance(&mut self, clock: impl Fn() -> Duration) {
+        self.set_clock(clock());
+        match &self.stage {
+            // Timers wait for the next call, after the inputs that queue up meanwhile.
+            Stage::Asking(round) if round.missing == 0 => self.price(clock),
+            Stage::Gathering { until }
+                if self.now >= *until || self.by_stream.len() == self.seats.len() =>
+            {
+                self.announce();
+            }
+            Stage::Asking(_) if self.now >= self.next_check => self.mind_round_timers(),
+            Stage::Closing { .. } => self.mind_closing(),
+            _ => {}
+        }
+    }
+
+    /// The time by which `advance` must be called even if nothing arrives.
+    pub fn deadline(&self) -> Option<Duration> {
+        match self.stage {
+            Stage::Asking(_) | Stage::Closing { .. } => Some(self.next_check),
+            Stage::Gathering { until } => Some(until),
+            Stage::Serving | Stage::Over => None,
+        }
+    }
+
+    pub fn take_pending(&mut self) -> Pending {
+        mem::take(&mut self.pending)
+    }
+
+    /// What a checkpoint holds.
+    pub fn state(&self) -> &State {
+        &self.state
+    }
+
+    pub fn is_over(&self) -> bool {
+        matches!(self.stage, Stage::Over)
+    }
+
+    fn set_clock(&mut self, now: Duration) {
+        if matches!(self.stage, Stage::Asking(_)) {
+            let solve = &mut self.state.solve;
+            solve.elapsed = solve.elapsed.saturating_add(now.saturating_sub(self.now));
+        }
+        self.now = now;
+    }
+
+    fn check_by(&mut self, time: Duration) {
+        self.next_check = self.next_check.min(time);
+    }
+
+    fn tell(&mut self, event: Event) {
+        self.pending.events.push(event);
+    }
+
+    fn deliver(&mut self, stream: StreamId, delivery: Delivery) {
+        self.pending.deliveries.push((stream, delivery));
+    }
+
+    fn name(&self, agent: usize) -> Arc<str> {
+        self.state.members[agent].name.clone()
+    }
+}

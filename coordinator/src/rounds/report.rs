@@ -1,0 +1,122 @@
+//! The machine's state as a [`Status`].
+
+use shadowprice_pricing::market;
+
+use super::{Machine, Stage};
+use crate::{AgentState, AgentStatus, ResourceStatus, Standing, Status, Verdict, text};
+
+impl Machine {
+    /// This blends every agent's share, so it is for a few calls a second and not for each message.
+    pub fn status(&self) -> Status {
+        let (market, solve) = (&self.state.market, &self.state.solve);
+        let gathering = matches!(self.stage, Stage::Gathering { .. });
+        let ending = solve.ending.as_ref().filter(|_| !gathering);
+        let standing = self.named(&market.standing());
+        let usage = standing.violation.map(|_| market.usage());
+        let prices = market.best_prices();
+        let resources = self.problem.resources.iter().enumerate().map(|(r, resource)| ResourceStatus {
+            name: self.resource_names[r].clone(),
+            sense: resource.sense,
+            capacity: self.state.capacities[r],
+            usage: usage.as_ref().map(|usage| usage[r]),
+            price: prices[r],
+        });
+        let mut tally = ending.map(|_| Tally::new(prices.len()));
+        Status {
+            problem: self.problem.name.clone(),
+            run: self.state.run.to_string(),
+            verdict: ending.map(|ending| ending.verdict),
+            message: ending.map_or_else(|| self.progress(), |ending| ending.message.to_string()),
+            serving: self.rules.serve,
+            solve: solve.number,
+            rounds: solve.rounds,
+            total_rounds: self.state.total_rounds,
+            seconds: solve.elapsed.as_secs_f64(),
+            gap_target: self.rules.target.gap,
+            standing,
+            resources: resources.collect(),
+            agents: (0..self.seats.len()).map(|a| self.agent_status(a, tally.as_mut())).collect(),
+            history: solve.history.rows().to_vec(),
+            totals: self.totals,
+        }
+    }
+
+    pub(super) fn named(&self, standing: &market::Standing) -> Standing {
+        Standing {
+            bound: standing.bound,
+            cost: standing.cost,
+            gap: standing.gap,
+            violation: standing.violation,
+            worst: standing.worst.map(|resource| self.resource_names[resource].clone()),
+        }
+    }
+
+    fn progress(&self) -> String {
+        let (absent, solving) = self.awaited();
+        if !absent.is_empty() {
+            format!("waiting for {} to join", text::list(absent.iter()))
+        } else if !solving.is_empty() {
+            format!("waiting for {} to answer", text::list(solving.iter()))
+        } else {
+            "working out the next prices".into()
+        }
+    }
+
+    fn agent_status(&self, agent: usize, tally: Option<&mut Tally>) -> AgentStatus {
+        let member = &self.state.members[agent];
+        let prices = self.state.market.best_prices();
+        let shares = self.state.market.shares(agent);
+        let entries = || {
+            let shares = shares.iter().flatten();
+            shares.flat_map(|share| share.index.iter().copied().zip(share.usage.iter().copied()))
+        };
+        // Starting from +0 keeps an empty sum from reading as -0.
+        let payment = entries().fold(0.0, |sum, (r, usage)| sum + prices[r as usize] * usage);
+        AgentStatus {
+            name: member.name.clone(),
+            state: self.agent_state(agent),
+            parts: member.shape.len(),
+            seconds: self.seats[agent].answer_took.map(|took| took.as_secs_f64()),
+            cost: shares.as_ref().map(|shares| shares.iter().fold(0.0, |sum, s| sum + s.cost)),
+            payment: shares.is_some().then_some(payment),
+            usage: tally.map_or_else(Vec::new, |tally| tally.total(entries())),
+        }
+    }
+
+    fn agent_state(&self, agent: usize) -> AgentState {
+        let seat = &self.seats[agent];
+        let ending = self.state.solve.ending.as_ref();
+        match ending.filter(|ending| ending.culprits.binary_search(&agent).is_ok()) {
+            Some(ending) if ending.verdict == Verdict::AgentLost => AgentState::Lost,
+            Some(_) => AgentState::Failed,
+            None if seat.collected => AgentState::Done,
+            None if self.state.members[agent].profile.is_none() => AgentState::Expected,
+            None if seat.link.is_none() => AgentState::Away,
+            None if ending.is_none() && seat.answer.is_none() => AgentState::Solving,
+            None => AgentState::Idle,
+        }
+    }
+}
+
+/// Adds up sparse usage, in time that follows the entries and not the number of resources.
+struct Tally(Vec<f64>);
+
+impl Tally {
+    fn new(resources: usize) -> Self {
+        Self(vec![0.0; resources])
+    }
+
+    fn total(&mut self, entries: impl Iterator<Item = (u32, f64)>) -> Vec<(u32, f64)> {
+        let mut touched = Vec::new();
+        for (resource, usage) in entries {
+            let sum = &mut self.0[resource as usize];
+            if *sum == 0.0 {
+                touched.push(resource);
+            }
+            *sum += usage;
+        }
+        touched.sort_unstable();
+        let sums = touched.into_iter().map(|r| (r, std::mem::take(&mut self.0[r as usize])));
+        sums.filter(|&(_, sum)| sum != 0.0).collect()
+    }
+}

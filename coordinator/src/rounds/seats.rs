@@ -1,0 +1,192 @@
+//! Who is connected: agents join, leave, come back and replace each other.
+
+use std::time::Duration;
+
+use shadowprice_pricing::market::Offer;
+
+use super::{Delivery, Departure, Greeting, Machine, Refusal, Stage, StreamId};
+use crate::{Event, text};
+
+/// How often in a row a newcomer may replace a live stream. A restarted agent needs one turn, since
+/// its old stream can look alive for a while; only twins need many.
+const MOST_EVICTIONS: u32 = 3;
+/// A name that nobody has contested for this long starts afresh. It is well above the longest
+/// backoff of gRPC's clients (two minutes), so a twin that keeps dialling never gets there.
+const CONTEST_MEMORY: Duration = Duration::from_secs(600);
+/// After this many streams in a row that ended while owing an answer, coming back no longer
+/// restarts an agent's timeout. Otherwise one that crashes on every try would hold the run for ever.
+const MOST_FRUITLESS_VISITS: u32 = 5;
+
+/// An agent's place at the coordinator.
+#[derive(Default)]
+pub(super) struct Seat {
+    pub link: Option<Link>,
+    /// Counts only while there is no link.
+    pub absent_since: Duration,
+    /// Its answer to the open round. It outlives the stream that brought it.
+    pub answer: Option<Vec<Offer>>,
+    pub asked_at: Duration,
+    pub answer_took: Option<Duration>,
+    /// How many streams ended without an answer since its last one, and when the first did.
+    pub fruitless: Option<(u32, Duration)>,
+    /// Why its last stream was refused, if it has not answered since.
+    pub refused: Option<String>,
+    /// Nobody waits for it to collect the final result.
+    pub excused: bool,
+    pub collected: bool,
+    evictions: u32,
+    contested_at: Duration,
+}
+
+pub(super) struct Link {
+    pub stream: StreamId,
+    pub confirms: bool,
+    /// Messages that were of no use, since its last answer.
+    pub ignored: u32,
+    /// When it was sent the final Outcome.
+    pub handed_at: Option<Duration>,
+}
+
+impl Seat {
+    pub fn absent_since(time: Duration) -> Self {
+        Self { absent_since: time, ..Self::default() }
+    }
+
+    /// When its timeout began to run; `None` while it is connected.
+    pub fn missed_since(&self) -> Option<Duration> {
+        let since = match self.fruitless {
+            Some((visits, since)) if visits >= MOST_FRUITLESS_VISITS => since,
+            _ => self.absent_since,
+        };
+        self.link.is_none().then_some(since)
+    }
+
+    pub fn keeps_dropping_out(&self) -> bool {
+        self.fruitless.is_some_and(|(visits, _)| visits >= MOST_FRUITLESS_VISITS)
+    }
+
+    /// Whether a newcomer may take the place of the live stream.
+    fn yields(&mut self, now: Duration) -> bool {
+        if now.saturating_sub(self.contested_at) > CONTEST_MEMORY {
+            self.evictions = 0;
+        }
+        self.contested_at = now;
+        self.evictions = self.evictions.saturating_add(1);
+        self.evictions <= MOST_EVICTIONS
+    }
+}
+
+impl Machine {
+    pub(super) fn index_seats(&mut self) {
+        self.by_name = self.state.members.iter().map(|m| m.name.clone()).zip(0..).collect();
+        let streams = self.seats.iter().zip(0..);
+        self.by_stream = streams.filter_map(|(s, i)| Some((s.link.as_ref()?.stream, i))).collect();
+    }
+
+    /// Seats a stream under the name in its Hello.
+    pub fn join(&mut self, now: Duration, stream: StreamId, greeting: Greeting) -> Result<(), Refusal> {
+        self.set_clock(now);
+        let agent = self.admit(&greeting)?;
+        let name = self.name(agent);
+        let replaced = format!("another stream has joined as {name}; is the agent running twice?");
+        if self.unlink(agent, Some(Refusal::Replaced(replaced))) {
+            let reason = "a new stream under its name replaced it".into();
+            self.tell(Event::Left { agent: name.clone(), reason });
+        }
+        let resources = greeting.profile.view.len();
+        let before = self.state.members[agent].profile.replace(greeting.profile);
+        let changed = before.is_some() && before != self.state.members[agent].profile;
+        self.totals.joins += 1;
+        self.tell(Event::Joined {
+            agent: name,
+            resources,
+            again: before.is_some(),
+            present: self.by_stream.len() + 1,
+            expected: self.seats.len(),
+        });
+        // Before the link is made, so that the newcomer hears only of what follows from its return.
+        if changed {
+            self.change_model(agent);
+        }
+        self.reopen_for(agent);
+
+        let confirms = greeting.confirms;
+        self.seats[agent].link = Some(Link { stream, confirms, ignored: 0, handed_at: None });
+        self.by_stream.insert(stream, agent);
+        self.deliver(stream, Delivery::Welcome { run: self.state.run.clone() });
+        match self.stage {
+            Stage::Asking(_) => self.ask(agent),
+            Stage::Serving | Stage::Closing { .. } => self.hand_out(agent..agent + 1),
+            Stage::Gathering { .. } | Stage::Over => {}
+        }
+        Ok(())
+    }
+
+    fn admit(&mut self, greeting: &Greeting) -> Result<usize, Refusal> {
+        let name = &greeting.name;
+        let agent = self.find_agent(name)?;
+        let member = &self.state.members[agent];
+        let changed = !member.shape.is_empty() && member.profile.as_ref() != Some(&greeting.profile);
+        let seat = &mut self.seats[agent];
+        match self.stage {
+            Stage::Closing { .. } if changed => Err(Refusal::Unfit(format!(
+                "the run has ended with an earlier model of {name}, so its share does not suit this \
+                 one; start a new run"
+            ))),
+            _ if seat.link.is_some() && !seat.yields(self.now) => Err(Refusal::Unavailable(format!(
+                "two agents keep joining as {name}, and the one that is connected stays; stop one \
+                 of them"
+            ))),
+            _ => Ok(agent),
+        }
+    }
+
+    pub(super) fn find_agent(&self, name: &str) -> Result<usize, Refusal> {
+        let unknown = || format!("the problem has no agent named {}", text::name(name));
+        self.by_name.get(name).copied().ok_or_else(|| Refusal::Unknown(unknown()))
+    }
+
+    pub(super) fn leave(&mut self, stream: StreamId, departure: Departure, got_outcome: bool) {
+        let Some(&agent) = self.by_stream.get(&stream) else { return };
+        let seat = &mut self.seats[agent];
+        let confirms = seat.link.as_ref().is_some_and(|link| link.confirms);
+        let collected = got_outcome && (!confirms || matches!(departure, Departure::Closed));
+        let (reason, refusal) = match departure {
+            Departure::Closed => ("it ended its stream".to_string(), None),
+            Departure::Broken => ("its connection broke".to_string(), None),
+            Departure::Refused(refusal) => {
+                seat.refused = Some(refusal.to_string());
+                (format!("its message was refused: {refusal}"), Some(refusal))
+            }
+        };
+        seat.evictions = 0;
+        seat.absent_since = self.now;
+        if matches!(self.stage, Stage::Asking(_)) && seat.answer.is_none() {
+            let (visits, _) = seat.fruitless.get_or_insert((0, self.now));
+            *visits = visits.saturating_add(1);
+        }
+        self.unlink(agent, refusal);
+        if collected {
+            self.seats[agent].collected = true;
+            self.excuse(agent);
+        } else {
+            self.tell(Event::Left { agent: self.name(agent), reason });
+            if let Some(time) = self.lost_at(agent) {
+                self.check_by(time);
+            }
+        }
+    }
+
+    /// When the agent counts as lost if it stays away.
+    pub(super) fn lost_at(&self, agent: usize) -> Option<Duration> {
+        Some(self.seats[agent].missed_since()?.saturating_add(self.rules.agent_timeout))
+    }
+
+    /// Ends the agent's stream, and says whether it had one.
+    pub(super) fn unlink(&mut self, agent: usize, refusal: Option<Refusal>) -> bool {
+        let Some(link) = self.seats[agent].link.take() else { return false };
+        self.by_stream.remove(&link.stream);
+        self.deliver(link.stream, Delivery::Close(refusal));
+        true
+    }
+}

@@ -1,0 +1,133 @@
+//! All that a run needs to go on after a restart. A change to these types, or to the market's,
+//! changes the checkpoint's format.
+
+use std::{collections::HashMap, sync::Arc, time::Duration};
+
+use serde::{Deserialize, Serialize};
+use shadowprice_pricing::market::{Limit, Market, Method, Target};
+
+use super::history::History;
+use crate::{Settings, Verdict, problem::Problem, view::View};
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct State {
+    pub(super) run: Arc<str>,
+    /// The method, as its flags spell it.
+    method: String,
+    /// The capacities in force, which an operator may have changed.
+    pub(super) capacities: Vec<f64>,
+    /// In the market's order of agents.
+    pub(super) members: Vec<Member>,
+    pub(super) total_rounds: u64,
+    pub(super) solve: Solve,
+    pub(super) market: Market,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Member {
+    pub name: Arc<str>,
+    /// What its latest Hello said.
+    pub profile: Option<Profile>,
+    /// The length of each part's plan, 0 while it has sent none. Empty exactly when the market
+    /// holds no offers of this agent.
+    pub shape: Vec<usize>,
+}
+
+/// What an agent's offers depend on. If any of it changes, they are void.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Profile {
+    pub view: Arc<View>,
+    pub indivisible: bool,
+    pub model: String,
+}
+
+/// The stretch from a start or a change to a result.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(super) struct Solve {
+    pub number: u64,
+    /// Rounds sent out, the open one included.
+    pub rounds: u64,
+    /// The market's number for the last round that `rounds` counts.
+    pub counted: u64,
+    pub elapsed: Duration,
+    /// Rounds and time that the limits overlook, for a solve that was resumed past them.
+    pub free_rounds: u64,
+    pub free_time: Duration,
+    pub history: History,
+    pub ending: Option<Ending>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Ending {
+    pub verdict: Verdict,
+    pub message: Arc<str>,
+    /// The target that the verdict answers to.
+    pub target: Target,
+    /// The agents that failed or were lost, in rising order.
+    pub culprits: Vec<usize>,
+    /// The culprits' offers contradict each other, so no later solve may use them.
+    pub discredited: bool,
+}
+
+impl Member {
+    pub fn new(name: &str) -> Self {
+        Self { name: name.into(), profile: None, shape: Vec::new() }
+    }
+}
+
+impl State {
+    /// The state before the first round.
+    pub fn new(problem: &Problem, settings: &Settings, run: &str) -> Self {
+        let resources = &problem.resources;
+        let limits = resources.iter().map(|r| Limit { capacity: r.capacity, sense: r.sense });
+        let agents = problem.agents.len();
+        let mut market =
+            Market::new(limits.collect(), agents, settings.method.clone(), settings.target);
+        if !settings.start_prices.is_empty() {
+            let given: HashMap<&str, f64> =
+                settings.start_prices.iter().map(|(name, price)| (name.as_str(), *price)).collect();
+            let price = |name: &str| given.get(name).copied().unwrap_or_default();
+            market.start_from(&resources.iter().map(|r| price(&r.name)).collect::<Vec<_>>());
+        }
+        Self {
+            run: run.into(),
+            method: spell(&settings.method),
+            capacities: resources.iter().map(|r| r.capacity).collect(),
+            members: problem.agents.iter().map(|agent| Member::new(&agent.name)).collect(),
+            total_rounds: 0,
+            solve: Solve { number: 1, ..Solve::default() },
+            market,
+        }
+    }
+
+    pub fn agents(&self) -> impl Iterator<Item = &str> {
+        self.members.iter().map(|member| &*member.name)
+    }
+
+    /// Checks that a stored state can go on under this problem and method. The error completes
+    /// the sentence "the checkpoint …".
+    pub fn check(&self, problem: &Problem, method: &Method) -> Result<(), String> {
+        let method = spell(method);
+        if self.method != method {
+            return Err(format!("was made with `{}`, not `{method}`", self.method));
+        }
+        let resources = problem.resources.len();
+        let view_fits = |profile: &Profile| match &*profile.view {
+            View::All(count) => *count == resources,
+            View::Listed(listed) => listed.iter().all(|&r| (r as usize) < resources),
+        };
+        let mut culprits = self.solve.ending.iter().flat_map(|ending| &ending.culprits);
+        let sound = self.capacities.len() == resources
+            && self.market.prices().len() == resources
+            && self.members.iter().flat_map(|member| &member.profile).all(view_fits)
+            && culprits.all(|&agent| agent < self.members.len());
+        if sound { Ok(()) } else { Err("is damaged: its contents contradict each other".into()) }
+    }
+}
+
+fn spell(method: &Method) -> String {
+    match method {
+        Method::Auto => "--method auto".into(),
+        Method::Subgradient(rule) => format!("--method subgradient --step {rule}"),
+    }
+}

@@ -1,0 +1,153 @@
+//! A [`Status`] as a message, and back again for an operator's tools.
+
+use std::sync::Arc;
+
+use shadowprice_pricing::market::Sense;
+use shadowprice_proto as proto;
+
+use crate::{
+    AgentState, AgentStatus, ResourceStatus, Round, Standing, Status, Totals, Verdict, text,
+};
+
+/// A status message that this release cannot read, as from a later coordinator.
+#[derive(Debug, thiserror::Error)]
+#[error("the coordinator's status has an unknown {0}; is it of a later release?")]
+pub struct MalformedStatus(String);
+
+fn unknown(what: &str, word: &str) -> MalformedStatus {
+    MalformedStatus(format!("{what} {}", text::name(word)))
+}
+
+impl From<&Status> for proto::RunStatus {
+    fn from(status: &Status) -> Self {
+        let Totals { results, joins, refusals, waiting_seconds, pricing_seconds } = status.totals;
+        Self {
+            problem: status.problem.clone(),
+            run: status.run.clone(),
+            status: status.verdict.map_or("", Verdict::as_str).into(),
+            message: status.message.clone(),
+            serving: status.serving,
+            solve: status.solve,
+            rounds: status.rounds,
+            total_rounds: status.total_rounds,
+            seconds: status.seconds,
+            gap_target: status.gap_target,
+            standing: Some(write_standing(&status.standing)),
+            resources: status.resources.iter().map(write_resource).collect(),
+            agents: status.agents.iter().map(write_agent).collect(),
+            history: status.history.iter().map(write_round).collect(),
+            totals: Some(proto::Totals { results, joins, refusals, waiting_seconds, pricing_seconds }),
+        }
+    }
+}
+
+impl TryFrom<proto::RunStatus> for Status {
+    type Error = MalformedStatus;
+
+    fn try_from(sent: proto::RunStatus) -> Result<Self, MalformedStatus> {
+        let verdict = match sent.status.as_str() {
+            "" => None,
+            word => Some(Verdict::from_name(word).ok_or_else(|| unknown("status", word))?),
+        };
+        let proto::Totals { results, joins, refusals, waiting_seconds, pricing_seconds } =
+            sent.totals.unwrap_or_default();
+        let resources = sent.resources.len();
+        Ok(Self {
+            problem: sent.problem,
+            run: sent.run,
+            verdict,
+            message: sent.message,
+            serving: sent.serving,
+            solve: sent.solve,
+            rounds: sent.rounds,
+            total_rounds: sent.total_rounds,
+            seconds: sent.seconds,
+            gap_target: sent.gap_target,
+            standing: read_standing(sent.standing),
+            resources: sent.resources.into_iter().map(read_resource).collect::<Result<_, _>>()?,
+            agents: sent.agents.into_iter().map(|a| read_agent(a, resources)).collect::<Result<_, _>>()?,
+            history: sent.history.into_iter().map(read_round).collect(),
+            totals: Totals { results, joins, refusals, waiting_seconds, pricing_seconds },
+        })
+    }
+}
+
+fn write_standing(standing: &Standing) -> proto::Standing {
+    let Standing { bound, cost, gap, violation, ref worst } = *standing;
+    proto::Standing { bound, cost, gap, violation, worst: worst.as_deref().map(String::from) }
+}
+
+fn read_standing(sent: Option<proto::Standing>) -> Standing {
+    let proto::Standing { bound, cost, gap, violation, worst } = sent.unwrap_or_default();
+    Standing { bound, cost, gap, violation, worst: worst.map(Arc::from) }
+}
+
+fn write_resource(resource: &ResourceStatus) -> proto::ResourceStatus {
+    let ResourceStatus { ref name, sense, capacity, usage, price } = *resource;
+    proto::ResourceStatus { name: name.to_string(), sense: sense.to_string(), capacity, usage, price }
+}
+
+fn read_resource(sent: proto::ResourceStatus) -> Result<ResourceStatus, MalformedStatus> {
+    let proto::ResourceStatus { name, sense: sign, capacity, usage, price } = sent;
+    let mut senses = [Sense::AtMost, Sense::Equal, Sense::AtLeast].into_iter();
+    let sense = senses.find(|s| s.to_string() == sign).ok_or_else(|| unknown("sense", &sign))?;
+    Ok(ResourceStatus { name: name.into(), sense, capacity, usage, price })
+}
+
+fn write_agent(agent: &AgentStatus) -> proto::AgentStatus {
+    let (index, usage) = agent.usage.iter().copied().unzip();
+    proto::AgentStatus {
+        name: agent.name.to_string(),
+        state: agent.state.to_string(),
+        parts: agent.parts as u64,
+        seconds: agent.seconds,
+        cost: agent.cost,
+        payment: agent.payment,
+        usage,
+        index,
+    }
+}
+
+fn read_agent(sent: proto::AgentStatus, resources: usize) -> Result<AgentStatus, MalformedStatus> {
+    if let Some(outside) = sent.index.iter().find(|&&resource| resource as usize >= resources) {
+        return Err(unknown("resource", &outside.to_string()));
+    }
+    let state = AgentState::ALL.into_iter().find(|state| state.as_str() == sent.state);
+    Ok(AgentStatus {
+        name: sent.name.into(),
+        state: state.ok_or_else(|| unknown("agent state", &sent.state))?,
+        parts: sent.parts as usize,
+        seconds: sent.seconds,
+        cost: sent.cost,
+        payment: sent.payment,
+        usage: sent.index.into_iter().zip(sent.usage).collect(),
+    })
+}
+
+fn write_round(row: &Round) -> proto::RoundStatus {
+    proto::RoundStatus {
+        round: row.round,
+        standing: Some(write_standing(&row.standing)),
+        value: row.value,
+        step: row.step,
+        elapsed: row.elapsed,
+        seconds: row.seconds,
+        pricing_seconds: row.pricing_seconds,
+        slowest: row.slowest.to_string(),
+        slowest_seconds: row.slowest_seconds,
+    }
+}
+
+fn read_round(sent: proto::RoundStatus) -> Round {
+    Round {
+        round: sent.round,
+        standing: read_standing(sent.standing),
+        value: sent.value,
+        step: sent.step,
+        elapsed: sent.elapsed,
+        seconds: sent.seconds,
+        pricing_seconds: sent.pricing_seconds,
+        slowest: sent.slowest.into(),
+        slowest_seconds: sent.slowest_seconds,
+    }
+}
