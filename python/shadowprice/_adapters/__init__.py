@@ -1,0 +1,1 @@
+"""Agents made from the models of other tools."""

@@ -1,0 +1,67 @@
+"""What every adapter needs."""
+
+import hashlib
+from collections.abc import Callable, Iterable, Mapping, Sequence
+
+import numpy as np
+
+from .._agent import Agent, Offer, Vector
+from .._names import Names
+
+# A direction counts as a ray only if it gains more than this share of its terms. The best prices
+# often lie exactly where a direction stops paying, and there rounding decides the sign.
+RAY_GAIN = 1e-9
+# Tilting the objective by that much closes one such direction; few are on the edge at once.
+TILTS = 50
+# A bound closer than this to the offer's value, relative to its terms, is only rounding.
+_EXACT = 1e-9
+
+INFEASIBLE = "the model's own constraints cannot be met"
+UNBOUNDED = "the model is unbounded at these prices, and {why}: give its variables bounds"
+NO_BOUND = "{solver} stopped early ({why}) without both a plan and a proven bound: give it longer"
+
+
+def adapt(
+    respond: Callable[[Vector], Offer], sizes: Mapping[str, int], indivisible: bool, model: str
+) -> Agent:
+    """An agent that asks for the resources in `sizes`, and checks their lengths on joining."""
+    if not sizes:
+        raise ValueError("usage must name at least one resource")
+
+    def start(resources: Sequence[str]) -> None:
+        names = Names(resources)
+        for name, size in sizes.items():
+            names.expect(name, size)
+
+    return Agent(respond, tuple(sizes), indivisible=indivisible, model=model, start=start)
+
+
+def proven_bound(cost: float, usage: Vector, prices: Vector, shortfall: float) -> float | None:
+    """An offer's `bound`, when the solver has proved it to be within `shortfall` of the best."""
+    terms = abs(cost) + np.abs(prices) @ np.abs(usage)
+    return float(cost + prices @ usage - shortfall) if shortfall > _EXACT * terms else None
+
+
+def pays(direction: Vector, cost: Vector, terms: Vector) -> bool:
+    """Whether a direction is a ray. `terms` has the size of what was summed to give `cost`."""
+    return bool(-cost @ direction > RAY_GAIN * (terms @ np.abs(direction)))
+
+
+def objective_scale(largest: float, ceiling: float) -> float:
+    """A power of two that brings an objective's largest coefficient between 1 and `ceiling`.
+
+    Solvers have absolute tolerances, so they misjudge tiny objectives and fail on huge ones.
+    """
+    if largest == 0 or 1 <= largest <= ceiling:
+        return 1.0
+    exponent = np.ceil(-np.log2(largest)) if largest < 1 else np.floor(np.log2(ceiling / largest))
+    return float(2.0**exponent)
+
+
+def fingerprint(values: Iterable[object]) -> str:
+    """A `model` text that is the same for the same data in any process."""
+    digest = hashlib.sha256()
+    for value in values:
+        data = value.tobytes() if isinstance(value, np.ndarray) else repr(value).encode()
+        digest.update(len(data).to_bytes(8, "little") + data)
+    return digest.hexdigest()[:32]

@@ -1,0 +1,139 @@
+"""Moving a `Program` into and out of HiGHS."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import highspy
+import numpy as np
+
+from .._endpoint import File
+from .program import Matrix, Program
+
+Options: TypeAlias = Mapping[str, bool | int | float | str]
+
+
+@dataclass(frozen=True, eq=False)
+class Extracted:
+    """A HiGHS model as a minimization; `sign` is −1 if its objective was negated for that."""
+
+    program: Program
+    sign: float
+    row_names: tuple[str, ...]
+
+
+def new_highs(options: Options) -> highspy.Highs:
+    highs = highspy.Highs()
+    for name, value in {"output_flag": False, **options}.items():
+        if highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
+            raise ValueError(f"HiGHS has no option {name} that can be {value!r}")
+    return highs
+
+
+def changed_options(highs: highspy.Highs) -> Options:
+    """The options that a model's owner has set, apart from logging."""
+    given, default = highs.getOptions(), highspy.HighsOptions()
+    names = (name for name in dir(default) if not name.startswith(("_", "log_", "output_")))
+    return {n: getattr(given, n) for n in names if getattr(given, n) != getattr(default, n)}
+
+
+def read(path: File) -> highspy.Highs:
+    if not Path(path).is_file():
+        raise ValueError(f"{path}: no such file")
+    highs = new_highs({"output_flag": True, "log_to_console": False})
+    said: list[str] = []
+    highs.cbLogging.subscribe(lambda event: said.append(event.message))
+    status = highs.readModel(os.fspath(path))
+    highs.cbLogging.clear()
+    highs.setOptionValue("output_flag", False)
+    if status == highspy.HighsStatus.kError or highs.getNumCol() == 0:
+        errors = [line.removeprefix("ERROR:").strip() for line in said if line.startswith("ERROR")]
+        cause = errors[0] if errors else "it has no variables"
+        raise ValueError(f"{path}: HiGHS cannot read this as an LP or MPS model: {cause}")
+    return highs
+
+
+def extract(highs: highspy.Highs) -> Extracted:
+    model = highs.getModel()
+    lp, count = model.lp_, model.lp_.num_col_
+    sign = -1.0 if lp.sense_ == highspy.ObjSense.kMaximize else 1.0
+    if lp.a_matrix_.format_ == highspy.MatrixFormat.kColwise:
+        rows = _expand(lp.a_matrix_, (lp.num_row_, count))
+    else:
+        rows = _expand(lp.a_matrix_, (count, lp.num_row_)).transposed()
+    # HiGHS holds the lower triangle only.
+    half = _expand(model.hessian_, (count, count))
+    off = half.row != half.column
+    hessian = Matrix(
+        half.shape,
+        np.concatenate([half.row, half.column[off]]),
+        np.concatenate([half.column, half.row[off]]),
+        sign * np.concatenate([half.value, half.value[off]]),
+    )
+    program = Program(
+        names=_names(lp.col_names_, count, "c"),
+        cost=sign * np.array(lp.col_cost_),
+        offset=sign * lp.offset_,
+        hessian=hessian,
+        lower=np.array(lp.col_lower_),
+        upper=np.array(lp.col_upper_),
+        kind=np.array([kind.value for kind in lp.integrality_] or [0] * count, dtype=np.int64),
+        rows=rows,
+        row_lower=np.array(lp.row_lower_),
+        row_upper=np.array(lp.row_upper_),
+    )
+    return Extracted(program, sign, _names(lp.row_names_, lp.num_row_, "r"))
+
+
+def _expand(sparse: Any, shape: tuple[int, int]) -> Matrix:
+    starts = np.array(sparse.start_, dtype=np.int64)
+    lengths = starts[1:] - starts[:-1]
+    column = np.repeat(np.arange(len(lengths)), lengths)
+    row = np.array(sparse.index_, dtype=np.int64)[: len(column)]
+    value = np.array(sparse.value_, dtype=np.float64)[: len(column)]
+    return Matrix(shape, row[value != 0], column[value != 0], value[value != 0])
+
+
+def _names(given: list[str], count: int, prefix: str) -> tuple[str, ...]:
+    """Distinct names, made from the position where the model has none or repeats one."""
+    names: dict[str, None] = {}
+    for position in range(count):
+        name = (given[position] if position < len(given) else "") or f"{prefix}{position}"
+        while name in names:
+            name = f"{name}#{position}"
+        names[name] = None
+    return tuple(names)
+
+
+def run(program: Program, options: Options) -> highspy.Highs:
+    """Solves from scratch, so that the answer depends on nothing but the program.
+
+    A warm start would break ties by history, and a restarted agent could not find its plans again.
+    """
+    count, square = len(program.cost), program.hessian
+    below = square.row >= square.column
+    triangle = replace(
+        square, row=square.row[below], column=square.column[below], value=square.value[below]
+    )
+    model = highspy.HighsModel()
+    lp = model.lp_
+    lp.num_col_, lp.num_row_ = count, len(program.row_lower)
+    lp.col_cost_, lp.col_lower_, lp.col_upper_ = program.cost, program.lower, program.upper
+    lp.row_lower_, lp.row_upper_ = program.row_lower, program.row_upper
+    _fill(lp.a_matrix_, program.rows)
+    if program.indivisible:
+        lp.integrality_ = [highspy.HighsVarType(kind) for kind in program.kind.tolist()]
+    if program.quadratic:
+        model.hessian_.dim_ = count
+        _fill(model.hessian_, triangle)
+    highs = new_highs(options)
+    if highs.passModel(model) == highspy.HighsStatus.kError:
+        raise ValueError("HiGHS refuses the model: look for huge or missing coefficients")
+    highs.run()
+    return highs
+
+
+def _fill(sparse: Any, matrix: Matrix) -> None:
+    sparse.start_, sparse.index_, sparse.value_ = (part.tolist() for part in matrix.compressed())

@@ -1,0 +1,77 @@
+"""Checking an offer once, where it enters."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ._agent import Indices, Offer, Vector
+from ._names import Names
+
+
+@dataclass(frozen=True, eq=False)
+class Checked:
+    """An offer of finite numbers, with its nonzero usage by rising position and a flat plan."""
+
+    cost: float
+    index: Indices
+    usage: Vector
+    plan: Vector | None
+    bound: float | None
+    ray: bool
+
+    def fields(self, resources: int) -> dict[str, Any]:
+        """The protocol's Offer. The plan stays here."""
+        fields = {"cost": self.cost, "usage": self.usage.tolist(), "ray": self.ray}
+        if len(self.index) < resources:
+            fields["index"] = self.index.tolist()
+        if self.bound is not None:
+            fields["bound"] = self.bound
+        return fields
+
+
+def check(offer: Offer, names: Names, plan: Vector | None) -> Checked:
+    """Copies an offer, as its arrays may be reused, or says what is wrong with it."""
+    index, usage = _entries(offer, names)
+    for position in np.flatnonzero(~np.isfinite(usage))[:1]:
+        raise ValueError(f"the usage of {names.resources[index[position]]} is {usage[position]}")
+    positions, entry = np.unique(index, return_inverse=True)
+    totals = np.bincount(entry, weights=usage, minlength=len(positions)).astype(np.float64)
+    used = totals != 0
+    bound = None if offer.bound is None else _finite("bound", offer.bound)
+    cost = _finite("cost", offer.cost)
+    return Checked(cost, positions[used], totals[used], plan, bound, bool(offer.ray))
+
+
+def _finite(what: str, value: Any) -> float:
+    number = np.asarray(value, dtype=np.float64)
+    if number.size != 1 or not math.isfinite(number.item()):
+        raise ValueError(f"the {what} must be one finite number, not {value!r}")
+    return float(number.item())
+
+
+def _entries(offer: Offer, names: Names) -> tuple[Indices, Vector]:
+    if isinstance(offer.usage, Mapping):
+        if offer.index is not None:
+            raise ValueError("usage by name takes no index")
+        amounts = {name: np.ravel(amount) for name, amount in offer.usage.items()}
+        found = [at for name, amount in amounts.items() for at in names.expect(name, amount.size)]
+        flat = np.concatenate([np.empty(0), *amounts.values()])
+        return np.array(found, dtype=np.int64), flat.astype(np.float64)
+
+    usage = np.asarray(offer.usage, dtype=np.float64).ravel()
+    if offer.index is None:
+        if len(usage) not in (0, len(names)):
+            raise ValueError(f"usage has length {len(usage)}, but there are {len(names)} prices")
+        return np.arange(len(usage), dtype=np.int64), usage
+
+    index = np.ravel(offer.index)
+    if len(index) != len(usage):
+        raise ValueError(f"usage has length {len(usage)}, but index has length {len(index)}")
+    if len(index) and index.dtype.kind not in "iu":
+        raise ValueError(f"index must hold integers, not {index.dtype}")
+    for position in index[(index < 0) | (index >= len(names))][:1]:
+        raise ValueError(f"index {position} is out of range: there are {len(names)} prices")
+    return index.astype(np.int64), usage

@@ -1,0 +1,50 @@
+"""Plans as flat vectors, so that any form of plan can be kept compactly and blended."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ._agent import Vector
+
+
+@dataclass(frozen=True)
+class Form:
+    """How a flat vector reads as a plan. `keys` is `None` for a lone number or array."""
+
+    keys: tuple[Any, ...] | None
+    shapes: tuple[tuple[int, ...], ...]
+
+    def restore(self, flat: Vector) -> Any:
+        values: list[Any] = []
+        start = 0
+        for shape in self.shapes:
+            end = start + math.prod(shape)
+            values.append(flat[start:end].reshape(shape) if shape else float(flat[start]))
+            start = end
+        return values[0] if self.keys is None else dict(zip(self.keys, values, strict=True))
+
+
+def flatten(plan: Any, earlier: Form | None) -> tuple[Form, Vector]:
+    """Copies a plan into a vector. It must have the form of the part's `earlier` plans."""
+    keys = None
+    if isinstance(plan, Mapping):
+        keys = tuple(plan)
+        if earlier is not None and earlier.keys is not None and set(keys) == set(earlier.keys):
+            keys = earlier.keys
+    try:
+        values = [plan] if keys is None else [plan[key] for key in keys]
+        arrays = [np.asarray(value, dtype=np.float64) for value in values]
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"a plan is a number, an array or a mapping from names to those: {error}"
+        ) from None
+    form = Form(keys, tuple(array.shape for array in arrays))
+    if earlier is not None and form != earlier:
+        raise ValueError("the plan has other keys or shapes than before, so it cannot be blended")
+    flat = np.concatenate([np.empty(0), *(array.ravel() for array in arrays)])
+    if not np.isfinite(flat).all():
+        raise ValueError("the plan holds a number that is not finite")
+    return form, flat
