@@ -1,0 +1,8 @@
+//! The `shadowprice` binary, tested as real processes that talk over real sockets.
+
+// Helpers fail a test by panicking, like the tests themselves.
+#![allow(clippy::unwrap_used)]
+
+mod support;
+
+mod usage;
