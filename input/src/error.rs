@@ -1,0 +1,130 @@
+//! Errors that say where, what, and what to do.
+
+use std::fmt;
+use std::path::Path;
+use std::sync::Arc;
+
+/// A file, or a line of it.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Place {
+    path: Arc<Path>,
+    line: Option<u32>,
+}
+
+impl Place {
+    /// A file as a whole.
+    pub fn file(path: &Path) -> Self {
+        Self {
+            path: path.into(),
+            line: None,
+        }
+    }
+
+    /// A line of the same file, counted from 1.
+    pub fn at(&self, line: u32) -> Self {
+        Self {
+            path: Arc::clone(&self.path),
+            line: Some(line),
+        }
+    }
+
+    /// The file.
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// An error at this place.
+    pub fn error(&self, cause: impl fmt::Display) -> Error {
+        Error {
+            place: self.clone(),
+            cause: one_line(&cause.to_string()),
+        }
+    }
+}
+
+impl fmt::Display for Place {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&one_line(&self.path.to_string_lossy()))?;
+        self.line.map_or(Ok(()), |line| write!(f, ":{line}"))
+    }
+}
+
+/// Bad input. It displays as one line, `file:line: cause`.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error, miette::Diagnostic)]
+#[error("{place}: {cause}")]
+pub struct Error {
+    place: Place,
+    cause: String,
+}
+
+impl Error {
+    /// An error about a file as a whole.
+    pub fn new(path: &Path, cause: impl fmt::Display) -> Self {
+        Place::file(path).error(cause)
+    }
+
+    /// The file at fault.
+    pub fn path(&self) -> &Path {
+        self.place.path()
+    }
+
+    /// The line at fault, counted from 1.
+    pub fn line(&self) -> Option<u32> {
+        self.place.line
+    }
+
+    /// What is wrong, without the place.
+    pub fn cause(&self) -> &str {
+        &self.cause
+    }
+}
+
+/// Messages quote the input, which may be of any length and may hold terminal escapes.
+fn one_line(text: &str) -> String {
+    const KEPT_AT_EACH_END: usize = 400;
+    let length = text.chars().count();
+    let mut line = String::new();
+    for (position, character) in text.chars().enumerate() {
+        if position >= KEPT_AT_EACH_END && position + KEPT_AT_EACH_END < length {
+            if position == KEPT_AT_EACH_END {
+                line.push('…');
+            }
+        } else if character.is_control() {
+            line.extend(character.escape_default());
+        } else {
+            line.push(character);
+        }
+    }
+    line
+}
+
+/// The candidate that `word` is most likely a slip for.
+pub(crate) fn nearest<'a>(
+    word: &str,
+    candidates: impl IntoIterator<Item = &'a str>,
+) -> Option<&'a str> {
+    /// Jaro-Winkler similarity of one slip in a four-letter word.
+    const ALIKE: f64 = 0.8;
+    const LONGEST_WORD: usize = 256;
+    if word.len() > LONGEST_WORD {
+        return None;
+    }
+    let word = word.to_lowercase();
+    candidates
+        .into_iter()
+        .map(|candidate| {
+            (
+                strsim::jaro_winkler(&word, &candidate.to_lowercase()),
+                candidate,
+            )
+        })
+        .filter(|(similarity, _)| *similarity >= ALIKE)
+        .max_by(|a, b| a.0.total_cmp(&b.0))
+        .map(|(_, candidate)| candidate)
+}
+
+/// The end of a message about an unknown word: ``; did you mean `x`?``, or nothing if no candidate
+/// is close.
+pub fn suggestion<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> String {
+    nearest(word, candidates).map_or_else(String::new, |near| format!("; did you mean `{near}`?"))
+}

@@ -1,0 +1,106 @@
+//! Typed access to the cells of one row.
+
+use std::fmt::Display;
+
+use csv::StringRecord;
+
+use super::Table;
+use super::records::trim;
+use crate::Error;
+use crate::number::{self, Decimal};
+
+/// A row of a [`Table`]. A `column` is a position in the list given to [`Table::open`].
+#[derive(Debug)]
+pub struct Row<'a> {
+    pub(crate) table: &'a Table,
+    pub(super) record: &'a StringRecord,
+    pub(super) line: u32,
+}
+
+impl<'a> Row<'a> {
+    /// The line on which the row starts, counted from 1.
+    pub fn line(&self) -> u32 {
+        self.line
+    }
+
+    /// An error on this row's line.
+    pub fn error(&self, cause: impl Display) -> Error {
+        self.table.file.at(self.line).error(cause)
+    }
+
+    /// The cell's text, unless it is empty or the column is absent.
+    pub fn optional(&self, column: usize) -> Option<&'a str> {
+        let cell = self.record.get(self.table.header.positions[column]?)?;
+        Some(trim(cell)).filter(|text| !text.is_empty())
+    }
+
+    /// The cell's text, which must not be empty.
+    pub fn text(&self, column: usize) -> Result<&'a str, Error> {
+        self.optional(column)
+            .ok_or_else(|| self.error(format!("`{}` is empty", self.table.columns[column].name)))
+    }
+
+    /// A finite number.
+    pub fn number(&self, column: usize) -> Result<f64, Error> {
+        let text = self.text(column)?;
+        let number = match self.table.stated_decimal {
+            Some(mark) => mark.parse(text).ok_or_else(|| {
+                self.mismatch(column, "a number with the mark that `decimal` gives")
+            })?,
+            None => self.number_by_evidence(column, text)?,
+        };
+        number::in_range(number).ok_or_else(|| self.mismatch(column, number::RANGE))
+    }
+
+    /// A finite number that is not negative.
+    pub fn amount(&self, column: usize) -> Result<f64, Error> {
+        let number = self.number(column)?;
+        if number < 0.0 {
+            Err(self.mismatch(column, "zero or more"))
+        } else {
+            Ok(number)
+        }
+    }
+
+    fn number_by_evidence(&self, column: usize, text: &str) -> Result<f64, Error> {
+        // Rust's own syntax is ambiguous only with three digits after the point.
+        let three_decimals = matches!(text.as_bytes(), [.., b'.', _, _, _]);
+        if (!three_decimals || self.table.evident_decimal() == Some(Decimal::Point))
+            && let Ok(number) = text.parse()
+        {
+            return Ok(number);
+        }
+        match (Decimal::Point.parse(text), Decimal::Comma.parse(text)) {
+            (Some(point), Some(comma)) if point != comma => match self.table.evident_decimal() {
+                Some(Decimal::Point) => Ok(point),
+                Some(Decimal::Comma) => Ok(comma),
+                None => Err(self.ambiguous(
+                    column,
+                    &format!("{point} or {comma}"),
+                    "decimal = \".\" or decimal = \",\"",
+                )),
+            },
+            (Some(number), _) | (_, Some(number)) => Ok(number),
+            (None, None) => Err(self.mismatch(column, "a plain number")),
+        }
+    }
+
+    pub(crate) fn mismatch(&self, column: usize, wanted: &str) -> Error {
+        let (name, text) = (
+            self.table.columns[column].name,
+            self.optional(column).unwrap_or_default(),
+        );
+        self.error(format!("`{name}` must be {wanted}, not `{text}`"))
+    }
+
+    pub(crate) fn ambiguous(&self, column: usize, readings: &str, keys: &str) -> Error {
+        let (name, text) = (
+            self.table.columns[column].name,
+            self.optional(column).unwrap_or_default(),
+        );
+        self.error(format!(
+            "{name} `{text}` is ambiguous: it may be {readings}, and the other rows do not settle it; set {keys} in {}",
+            self.table.named_in
+        ))
+    }
+}
