@@ -1,0 +1,235 @@
+//! The `[[resources]]` entries and their tables.
+
+use std::collections::HashMap;
+use std::ops::Range;
+use std::path::PathBuf;
+
+use shadowprice_input::{Column, Error, Place, Table, Value};
+use shadowprice_pricing::market::Sense;
+
+/// Counting each member of a group.
+const MOST_RESOURCES: usize = 1_000_000;
+const SENSES: [(&str, Sense); 6] = [
+    ("<=", Sense::AtMost),
+    ("=", Sense::Equal),
+    (">=", Sense::AtLeast),
+    ("≤", Sense::AtMost),
+    ("==", Sense::Equal),
+    ("≥", Sense::AtLeast),
+];
+
+/// Something that agents share.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Resource {
+    /// Unique in the problem. A member of a group is named `group[0]`, `group[1]` and so on.
+    pub name: String,
+    /// What total usage is held to.
+    pub capacity: f64,
+    /// How total usage must compare with the capacity.
+    pub sense: Sense,
+}
+
+impl Resource {
+    /// Whether this resource could have the given capacity; if not, why.
+    pub fn check_capacity(&self, capacity: f64) -> Result<(), String> {
+        let name = &self.name;
+        if !capacity.is_finite() {
+            Err(format!(
+                "the capacity of `{name}` must be finite, not {capacity}"
+            ))
+        } else if capacity < 0.0 && self.sense == Sense::AtMost {
+            Err(format!(
+                "the capacity of `{name}` is negative ({capacity}); to require a supply of {0}, give it \
+                 sense = \">=\" and capacity = {0}, and let agents count what they supply as usage",
+                -capacity
+            ))
+        } else {
+            Ok(())
+        }
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Catalogue {
+    pub(super) resources: Vec<Resource>,
+    /// By the name of a resource or a group.
+    pub(super) positions: HashMap<String, Range<usize>>,
+    pub(super) tables: Vec<PathBuf>,
+    /// Where each resource was stated.
+    places: Vec<Place>,
+}
+
+pub(super) fn read(entries: &[Value]) -> Result<Catalogue, Error> {
+    let mut catalogue = Catalogue::default();
+    for entry in entries {
+        entry.allow(&["name", "capacity", "count", "sense", "file", "decimal"])?;
+        let sense = entry
+            .get("sense")
+            .map(|value| sense(value.text()?, value.place()))
+            .transpose()?;
+        let sense = sense.unwrap_or(Sense::AtMost);
+        let from_table = entry.get("file").is_some();
+        let misplaced: &[&str] = if from_table {
+            &["name", "capacity", "count"]
+        } else {
+            &["decimal"]
+        };
+        if let Some(value) = misplaced.iter().find_map(|key| entry.get(key)) {
+            let rule = if from_table {
+                "cannot go with"
+            } else {
+                "needs"
+            };
+            return Err(value.error(format!("`{}` {rule} `file`", value.key())));
+        }
+        if from_table {
+            catalogue.read_table(entry, sense)?;
+        } else {
+            catalogue.read_entry(entry, sense)?;
+        }
+    }
+    if let (true, Some(entry)) = (catalogue.resources.is_empty(), entries.first()) {
+        return Err(entry.error("the problem has no resources: its tables have no rows"));
+    }
+    catalogue.group_numbered_names();
+    Ok(catalogue)
+}
+
+fn sense(text: &str, place: &Place) -> Result<Sense, Error> {
+    // A spreadsheet needs a quote before `=`, and may export it.
+    let symbol = text.trim().trim_start_matches('\'');
+    let known = SENSES.iter().find(|(spelling, _)| *spelling == symbol);
+    known
+        .map(|(_, sense)| *sense)
+        .ok_or_else(|| place.error(format!("`sense` must be <=, = or >=, not `{text}`")))
+}
+
+impl Catalogue {
+    fn read_entry(&mut self, entry: &Value, sense: Sense) -> Result<(), Error> {
+        let named = entry.require("name")?;
+        let name = super::name(named)?;
+        let capacity = entry.require("capacity")?;
+        let count = entry
+            .get("count")
+            .map(|count| count.whole(1..=MOST_RESOURCES as u64))
+            .transpose()?;
+        let capacities: Vec<&Value> = match (capacity.as_list(), count) {
+            (None, None) => {
+                return self.add(
+                    name,
+                    sense,
+                    (capacity.number()?, capacity.place()),
+                    named.place(),
+                );
+            }
+            (None, Some(count)) => vec![capacity; count as usize],
+            (Some([]), _) => return Err(capacity.error("`capacity` is an empty list")),
+            (Some(list), Some(count)) if list.len() as u64 != count => {
+                return Err(capacity.error(format!(
+                    "`capacity` lists {} numbers, but `count` is {count}",
+                    list.len()
+                )));
+            }
+            (Some(list), _) => list.iter().collect(),
+        };
+        let first = self.resources.len();
+        self.claim(&name, first..first + capacities.len(), named.place())?;
+        for (member, capacity) in capacities.iter().enumerate() {
+            self.add(
+                format!("{name}[{member}]"),
+                sense,
+                (capacity.number()?, capacity.place()),
+                named.place(),
+            )?;
+        }
+        Ok(())
+    }
+
+    fn read_table(&mut self, entry: &Value, usual_sense: Sense) -> Result<(), Error> {
+        let columns = [
+            Column::text("name"),
+            Column::number("capacity"),
+            Column::optional("sense"),
+        ];
+        let table = Table::open(entry, "file", &columns)?;
+        self.tables.push(table.file().path().to_owned());
+        let mut sum = 0.0;
+        table.for_each_row(|row| {
+            let place = table.file().at(row.line());
+            let (name, capacity) = (row.text(0)?, row.number(1)?);
+            super::check_name(name).map_err(|cause| row.error(cause))?;
+            if is_total(name, capacity, sum) {
+                return Err(row.error(format!("`{name}` looks like a row of totals; remove it, or give the resource another name")));
+            }
+            sum += capacity;
+            let sense = row.optional(2).map_or(Ok(usual_sense), |text| sense(text, &place))?;
+            self.add(name.to_owned(), sense, (capacity, &place), &place)
+        })
+    }
+
+    fn add(
+        &mut self,
+        name: String,
+        sense: Sense,
+        (capacity, capacity_at): (f64, &Place),
+        named_at: &Place,
+    ) -> Result<(), Error> {
+        let position = self.resources.len();
+        if position == MOST_RESOURCES {
+            return Err(named_at.error(format!(
+                "a problem may have at most {MOST_RESOURCES} resources"
+            )));
+        }
+        self.claim(&name, position..position + 1, named_at)?;
+        let resource = Resource {
+            name,
+            capacity,
+            sense,
+        };
+        resource
+            .check_capacity(capacity)
+            .map_err(|cause| capacity_at.error(cause))?;
+        self.resources.push(resource);
+        self.places.push(named_at.clone());
+        Ok(())
+    }
+
+    fn claim(&mut self, name: &str, positions: Range<usize>, place: &Place) -> Result<(), Error> {
+        let Some(taken) = self.positions.insert(name.to_owned(), positions) else {
+            return Ok(());
+        };
+        let first = self.places.get(taken.start).unwrap_or(place);
+        Err(place.error(format!(
+            "duplicate resource name `{name}`, first used at {first}"
+        )))
+    }
+
+    /// Makes a group of consecutive resources named `grid[0]`, `grid[1]`…, as a table lists them.
+    fn group_numbered_names(&mut self) {
+        for (first, resource) in self.resources.iter().enumerate() {
+            let Some(group) = resource
+                .name
+                .strip_suffix("[0]")
+                .filter(|group| !self.positions.contains_key(*group))
+            else {
+                continue;
+            };
+            let following = self.resources[first..].iter().enumerate();
+            let members = following
+                .take_while(|(member, next)| next.name == format!("{group}[{member}]"))
+                .count();
+            self.positions
+                .insert(group.to_owned(), first..first + members);
+        }
+    }
+}
+
+fn is_total(name: &str, capacity: f64, sum_above: f64) -> bool {
+    /// A spreadsheet rounds the total that it shows.
+    const ROUNDING: f64 = 1e-3;
+    let word = name.trim_end_matches(':');
+    ["total", "totals", "sum", "grand total"]
+        .iter()
+        .any(|total| word.eq_ignore_ascii_case(total))
+        && (capacity - sum_above).abs() < ROUNDING * sum_above.abs()
+}
