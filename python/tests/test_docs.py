@@ -40,7 +40,7 @@ def commands(page):
     return [shlex.split(code)[1:] for kind, code in BLOCK.findall(text) if kind == "sh"]
 
 
-@pytest.mark.parametrize("sample", samples())
+@pytest.mark.parametrize("sample", list(samples()))
 def test_a_sample_runs_and_prints_what_its_page_shows(
     sample, binary, tmp_path, monkeypatch, capsys
 ):

@@ -16,6 +16,14 @@ TILTS = 50
 # A bound closer than this to the offer's value, relative to its terms, is only rounding.
 _EXACT = 1e-9
 
+HIGHS_DEFAULTS: Mapping[str, bool | float] = {
+    # HiGHS's usual gaps would leave the coordinator's own target out of reach.
+    "mip_rel_gap": 0.0,
+    "mip_abs_gap": 0.0,
+    # This search for a first plan takes longer than the whole solve of a typical block.
+    "mip_heuristic_run_feasibility_jump": False,
+}
+
 INFEASIBLE = "the model's own constraints cannot be met"
 UNBOUNDED = "the model is unbounded at these prices, and {why}: give its variables bounds"
 NO_BOUND = "{solver} stopped early ({why}) without both a plan and a proven bound: give it longer"

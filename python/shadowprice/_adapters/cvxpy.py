@@ -11,6 +11,7 @@ import numpy as np
 from .._agent import Agent, Offer, Vector
 from .._errors import AgentError
 from .common import (
+    HIGHS_DEFAULTS,
     INFEASIBLE,
     NO_BOUND,
     RAY_GAIN,
@@ -71,8 +72,7 @@ class _Priced:
             raise ValueError("two variables have the same name, so plans could not tell them apart")
         self.solver = (solver or (cp.HIGHS if self.indivisible else cp.CLARABEL)).upper()
         if self.solver == cp.HIGHS:
-            # HiGHS's usual gaps would leave the coordinator's own target out of reach.
-            options = {"mip_rel_gap": 0.0, "mip_abs_gap": 0.0, **options}
+            options = {**HIGHS_DEFAULTS, **options}
         self.options, self.problem = options, whole
         # A problem keeps only its latest compilation, so the search for rays has its own.
         self.for_rays = cp.Problem(priced, problem.constraints)

@@ -12,6 +12,7 @@ from .._agent import Offer, Vector
 from .._errors import AgentError
 from . import highs_io
 from .common import (
+    HIGHS_DEFAULTS,
     INFEASIBLE,
     NO_BOUND,
     RAY_GAIN,
@@ -26,8 +27,6 @@ from .program import CONTINUOUS, INTEGER, SEMIINTEGER, Matrix, Program
 
 _Status = highspy.HighsModelStatus
 _NO_OPTIMUM = (_Status.kUnbounded, _Status.kUnboundedOrInfeasible, _Status.kInfeasible)
-# HiGHS's usual gaps would leave the coordinator's own target out of reach.
-_EXACT: Options = {"mip_rel_gap": 0.0, "mip_abs_gap": 0.0}
 # HiGHS warns of costs above this.
 _LARGEST_COST = 1e6
 # A relaxation whose integer variables are this close to whole numbers has solved the model.
@@ -79,7 +78,7 @@ class Priced:
         raise AgentError(UNBOUNDED.format(why="HiGHS finds no direction that shows it"))
 
     def _run(self, program: Program) -> highspy.Highs:
-        return highs_io.run(program, {**_EXACT, **self.options})
+        return highs_io.run(program, {**HIGHS_DEFAULTS, **self.options})
 
     def _solve(self, program: Program) -> highspy.Highs:
         """Tries the relaxation first: it is often whole, and far quicker than the MIP solver."""
