@@ -1,0 +1,9 @@
+//! The SDK against a scripted coordinator on real sockets.
+#![allow(clippy::unwrap_used)]
+
+mod answering;
+mod changes;
+mod dialling;
+mod mock;
+mod plans;
+mod security;
