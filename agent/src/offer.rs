@@ -56,7 +56,7 @@ impl Offer {
     }
 
     /// For a solver that stopped early: a value that `cost + prices · usage` is proven not to go
-    /// below, whatever the plan.
+    /// below, whatever the plan. Minus infinity says that nothing is proven.
     #[must_use]
     pub fn with_bound(self, bound: f64) -> Self {
         Self {
@@ -134,7 +134,10 @@ impl Offer {
         if unusable(self.cost) {
             return refuse("the cost", self.cost);
         }
-        if let Some(bound) = self.bound.filter(|&bound| unusable(bound)) {
+        if let Some(bound) = self
+            .bound
+            .filter(|&bound| bound.is_nan() || bound > MAX_MAGNITUDE)
+        {
             return refuse("the bound", bound);
         }
         match self.plan.iter().position(|&value| unusable(value)) {

@@ -36,6 +36,7 @@ impl Worker {
             name: name.into(),
             resources: agent.resources(),
             indivisible: agent.indivisible(),
+            confirms: true,
             model: if agent.repeatable() {
                 model.clone()
             } else {
