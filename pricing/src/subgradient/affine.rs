@@ -56,10 +56,15 @@ impl Affine {
     fn of_independent_rows(normals: &DMatrix<f64>, levels: &DVector<f64>) -> Self {
         if normals.is_empty() {
             let basis = DMatrix::zeros(normals.nrows(), 0);
-            return Self { basis, coordinates: DVector::zeros(0) };
+            return Self {
+                basis,
+                coordinates: DVector::zeros(0),
+            };
         }
         let (q, r, order) = normals.clone().col_piv_qr().unpack();
-        let rank = (0..r.nrows()).take_while(|&i| r[(i, i)].abs() > DEPENDENT).count();
+        let rank = (0..r.nrows())
+            .take_while(|&i| r[(i, i)].abs() > DEPENDENT)
+            .count();
         let mut levels = levels.clone();
         order.permute_rows(&mut levels);
         let triangle = r.view((0, 0), (rank, rank));

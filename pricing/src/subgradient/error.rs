@@ -40,7 +40,11 @@ impl Error {
         if found == expected {
             return Ok(());
         }
-        Err(Self::Dimension { what, expected, found })
+        Err(Self::Dimension {
+            what,
+            expected,
+            found,
+        })
     }
 
     pub(super) fn unless_finite(what: &'static str, numbers: &[f64]) -> Result<(), Self> {

@@ -40,7 +40,11 @@ pub struct Best {
 impl<S: Projection> Iteration<S> {
     /// Starts at the point of `set` nearest to `start`.
     pub fn new(mut start: DVector<f64>, rule: StepRule, set: S) -> Result<Self, Error> {
-        Error::unless_length("the start", start.len(), set.dimension().unwrap_or(start.len()))?;
+        Error::unless_length(
+            "the start",
+            start.len(),
+            set.dimension().unwrap_or(start.len()),
+        )?;
         Error::unless_finite("the start", start.as_slice())?;
         set.project(&mut start);
         Ok(Self {
@@ -61,11 +65,17 @@ impl<S: Projection> Iteration<S> {
     ///
     /// α is 0, and the point stays, if the subgradient is zero or `polyak:OPTIMUM` has been reached.
     pub fn step(&mut self, value: f64, subgradient: &DVector<f64>) -> Result<f64, Error> {
-        let best = self.best.as_ref().map_or(value, |best| best.value.min(value));
+        let best = self
+            .best
+            .as_ref()
+            .map_or(value, |best| best.value.min(value));
         let step = self.propose(&self.rule, value, best, subgradient)?;
 
         if self.best.as_ref().is_none_or(|best| value < best.value) {
-            self.best = Some(Best { point: self.point.clone(), value });
+            self.best = Some(Best {
+                point: self.point.clone(),
+                value,
+            });
         }
         self.optimal |= step.norm == 0.0;
         if step.size > 0.0 {
@@ -102,7 +112,11 @@ impl<S: Projection> Iteration<S> {
 
         let k = self.steps + 1;
         let norm = vector::norm(subgradient);
-        let size = if norm > 0.0 { rule.size(k, value, best, norm) } else { 0.0 };
+        let size = if norm > 0.0 {
+            rule.size(k, value, best, norm)
+        } else {
+            0.0
+        };
         let mut to = &self.point - size * subgradient;
         if !to.iter().all(|entry| entry.is_finite()) {
             return Err(Error::Overflow(k));

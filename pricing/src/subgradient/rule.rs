@@ -59,10 +59,18 @@ impl StepRule {
         match self.0 {
             Rule::Constant { size } => size,
             Rule::Length { length } => length / norm,
-            Rule::SquareSummable { scale, delay, power } => scale / (delay + k.powf(power)),
+            Rule::SquareSummable {
+                scale,
+                delay,
+                power,
+            } => scale / (delay + k.powf(power)),
             Rule::Diminishing { scale } => scale / k.sqrt(),
             Rule::DiminishingLength { length } => length / (k.sqrt() * norm),
-            Rule::Horizon { radius, slope, steps } => radius / (slope * steps.sqrt()),
+            Rule::Horizon {
+                radius,
+                slope,
+                steps,
+            } => radius / (slope * steps.sqrt()),
             // A negative size would climb back up to an optimum that was stated too high.
             Rule::Polyak { optimum } => (value - optimum).max(0.0) / norm / norm,
             Rule::PolyakEstimate { margin } => (value - best + margin / k) / norm / norm,
@@ -94,19 +102,34 @@ impl FromStr for StepRule {
         let name = name.trim();
         let form = Form::named(name)?;
         let rule = match (name, form.numbers(numbers)?.as_slice()) {
-            ("constant", &[a]) => Rule::Constant { size: form.positive("A", a)? },
-            ("length", &[g]) => Rule::Length { length: form.positive("G", g)? },
+            ("constant", &[a]) => Rule::Constant {
+                size: form.positive("A", a)?,
+            },
+            ("length", &[g]) => Rule::Length {
+                length: form.positive("G", g)?,
+            },
             ("square-summable", &[a, b]) => form.square_summable(a, b, 1.0)?,
             ("square-summable", &[a, b, c]) => form.square_summable(a, b, c)?,
-            ("diminishing", &[a]) => Rule::Diminishing { scale: form.positive("A", a)? },
-            ("diminishing-length", &[g]) => Rule::DiminishingLength { length: form.positive("G", g)? },
+            ("diminishing", &[a]) => Rule::Diminishing {
+                scale: form.positive("A", a)?,
+            },
+            ("diminishing-length", &[g]) => Rule::DiminishingLength {
+                length: form.positive("G", g)?,
+            },
             ("horizon", &[r, g, k]) => Rule::Horizon {
                 radius: form.positive("R", r)?,
                 slope: form.positive("G", g)?,
-                steps: form.require("K", k, k >= 1.0 && k.fract() == 0.0, "a whole number from 1")?,
+                steps: form.require(
+                    "K",
+                    k,
+                    k >= 1.0 && k.fract() == 0.0,
+                    "a whole number from 1",
+                )?,
             },
             ("polyak", &[optimum]) => Rule::Polyak { optimum },
-            ("polyak-estimate", &[g]) => Rule::PolyakEstimate { margin: form.positive("G", g)? },
+            ("polyak-estimate", &[g]) => Rule::PolyakEstimate {
+                margin: form.positive("G", g)?,
+            },
             (_, numbers) => return Err(form.wrong_count(numbers.len())),
         };
         Ok(Self(rule))
@@ -118,9 +141,14 @@ struct Form(&'static str);
 
 impl Form {
     fn named(name: &str) -> Result<Self, RuleError> {
-        let known = FORMS.iter().find(|form| form.split(':').next() == Some(name));
+        let known = FORMS
+            .iter()
+            .find(|form| form.split(':').next() == Some(name));
         known.map(|form| Self(form)).ok_or_else(|| {
-            RuleError(format!("{name:?} is not a step rule; write one of {}", FORMS.join("  ")))
+            RuleError(format!(
+                "{name:?} is not a step rule; write one of {}",
+                FORMS.join("  ")
+            ))
         })
     }
 
@@ -130,7 +158,10 @@ impl Form {
         }
         let number = |text: &str| match text.parse::<f64>() {
             Ok(number) if number.is_finite() => Ok(number),
-            _ => Err(RuleError(format!("in {}, {text:?} is not a finite number", self.0))),
+            _ => Err(RuleError(format!(
+                "in {}, {text:?} is not a finite number",
+                self.0
+            ))),
         };
         list.split(',').map(str::trim).map(number).collect()
     }
@@ -144,11 +175,20 @@ impl Form {
         RuleError(format!("the rule is written {}, but has {found}", self.0))
     }
 
-    fn require(&self, symbol: &str, number: f64, holds: bool, need: &str) -> Result<f64, RuleError> {
+    fn require(
+        &self,
+        symbol: &str,
+        number: f64,
+        holds: bool,
+        need: &str,
+    ) -> Result<f64, RuleError> {
         if holds {
             return Ok(number);
         }
-        Err(RuleError(format!("in {}, {symbol} must be {need}, not {number}", self.0)))
+        Err(RuleError(format!(
+            "in {}, {symbol} must be {need}, not {number}",
+            self.0
+        )))
     }
 
     fn positive(&self, symbol: &str, number: f64) -> Result<f64, RuleError> {
@@ -170,11 +210,23 @@ impl fmt::Display for StepRule {
         match self.0 {
             Rule::Constant { size } => write!(f, "constant:{size}"),
             Rule::Length { length } => write!(f, "length:{length}"),
-            Rule::SquareSummable { scale, delay, power: 1.0 } => write!(f, "square-summable:{scale},{delay}"),
-            Rule::SquareSummable { scale, delay, power } => write!(f, "square-summable:{scale},{delay},{power}"),
+            Rule::SquareSummable {
+                scale,
+                delay,
+                power: 1.0,
+            } => write!(f, "square-summable:{scale},{delay}"),
+            Rule::SquareSummable {
+                scale,
+                delay,
+                power,
+            } => write!(f, "square-summable:{scale},{delay},{power}"),
             Rule::Diminishing { scale } => write!(f, "diminishing:{scale}"),
             Rule::DiminishingLength { length } => write!(f, "diminishing-length:{length}"),
-            Rule::Horizon { radius, slope, steps } => write!(f, "horizon:{radius},{slope},{steps}"),
+            Rule::Horizon {
+                radius,
+                slope,
+                steps,
+            } => write!(f, "horizon:{radius},{slope},{steps}"),
             Rule::Polyak { optimum } => write!(f, "polyak:{optimum}"),
             Rule::PolyakEstimate { margin } => write!(f, "polyak-estimate:{margin}"),
         }

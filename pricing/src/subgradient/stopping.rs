@@ -27,7 +27,10 @@ impl Until {
     pub fn or_within(self, tolerance: f64, radius: f64) -> Result<Self, Error> {
         Error::unless_distance("the tolerance", tolerance)?;
         Error::unless_distance("the radius", radius)?;
-        Ok(Self { proof: Some(Proof { tolerance, radius }), ..self })
+        Ok(Self {
+            proof: Some(Proof { tolerance, radius }),
+            ..self
+        })
     }
 
     pub(super) fn reached_by<S>(&self, iteration: &Iteration<S>) -> Option<Stop> {
