@@ -1,0 +1,147 @@
+//! The coordinator's mathematics: takes each round's offers, and gives the next prices, the bound and
+//! the allocation.
+//!
+//! This module serves the coordinator and may change between releases.
+
+mod audit;
+mod blend;
+mod bundle;
+mod certificate;
+mod changes;
+mod classical;
+mod curvature;
+mod frame;
+mod group;
+mod moves;
+mod proximal;
+mod rays;
+mod report;
+mod sum;
+mod terms;
+mod units;
+
+use serde::{Deserialize, Serialize};
+
+pub use report::{Share, Standing, Step, Stop};
+pub use terms::{Limit, Method, Offer, Sense, Target};
+
+use blend::Blend;
+use bundle::Bundle;
+use certificate::Certificate;
+use frame::Frame;
+use moves::Mover;
+use units::Units;
+
+/// Everything that is known of one problem.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Market {
+    limits: Vec<Limit>,
+    method: Method,
+    round: u64,
+    prices: Vec<f64>,
+    bundle: Bundle,
+    units: Units,
+    certificate: Certificate,
+    mover: Mover,
+    /// Rounds in a row that brought no new offer and no better prices.
+    idle: u32,
+}
+
+impl Market {
+    /// A market of agents numbered from zero, about to ask round 1 at zero prices.
+    pub fn new(limits: Vec<Limit>, agents: usize, method: Method, target: Target) -> Self {
+        let mut certificate = Certificate::default();
+        certificate.target = target;
+        Self {
+            method,
+            round: 1,
+            prices: vec![0.0; limits.len()],
+            bundle: Bundle::new(agents),
+            units: Units::new(limits.len()),
+            certificate,
+            mover: Mover::Unstarted,
+            idle: 0,
+            limits,
+        }
+    }
+
+    /// The round to ask now. A number is never used again with other prices.
+    pub fn round(&self) -> u64 {
+        self.round
+    }
+
+    /// The prices to ask now.
+    pub fn prices(&self) -> &[f64] {
+        &self.prices
+    }
+
+    /// Takes every agent's offers for [`round`](Self::round), by agent and part, and moves on.
+    pub fn step(&mut self, answers: Vec<Vec<Offer>>) -> Step {
+        let new = self.bundle.add(self.round, &self.prices, answers);
+        let before = self.certificate.bound;
+        let value = self.certificate.observe(&self.limits, &mut self.bundle, self.round);
+        self.idle = if new || self.certificate.bound > before { 0 } else { self.idle + 1 };
+
+        let harmless = 0.1 * self.certificate.tolerance();
+        let cheat = audit::check(&self.bundle, self.round, harmless);
+        let (step, stop) = if cheat.is_some() {
+            self.settle();
+            self.certificate.withdraw_bound();
+            (None, cheat)
+        } else {
+            self.advance(value)
+        };
+        self.round += 1;
+        Step { standing: self.standing(), value, step, stop }
+    }
+
+    /// Finds the best allocation of the offers held, for a run that ends before its target.
+    pub fn settle(&mut self) {
+        if self.bundle.is_complete() && !self.certificate.is_met() {
+            let sizes = self.sizes();
+            let frame = Frame::new(&self.limits, &self.bundle, &sizes, self.best_prices());
+            let cheapest = self.cheapest(&frame, &sizes);
+            self.certificate.consider(&mut self.bundle, cheapest);
+        }
+    }
+
+    /// The bound, cost, gap and violation so far.
+    pub fn standing(&self) -> Standing {
+        self.certificate.standing()
+    }
+
+    /// The prices that gave the bound; the latest while there is none.
+    pub fn best_prices(&self) -> &[f64] {
+        self.certificate.prices.as_ref().unwrap_or(&self.prices)
+    }
+
+    /// By resource: the allocation's usage, else the closest blend's, else zero.
+    pub fn usage(&self) -> Vec<f64> {
+        let blend = self.certificate.blend.as_ref();
+        blend.map_or_else(|| vec![0.0; self.limits.len()], |blend| blend.usage.clone())
+    }
+
+    /// An agent's shares by part, once an allocation fits.
+    pub fn shares(&self, agent: usize) -> Option<Vec<Share>> {
+        self.certificate.cost().map(|_| self.bundle.shares(agent, self.limits.len()))
+    }
+
+    /// The rounds that a share may still blend.
+    pub fn kept_rounds(&self) -> Vec<u64> {
+        self.bundle.prices.keys().copied().collect()
+    }
+
+    /// The prices of a kept round.
+    pub fn prices_of(&self, round: u64) -> Option<&[f64]> {
+        self.bundle.prices.get(&round).map(Vec::as_slice)
+    }
+
+    fn sizes(&self) -> Vec<f64> {
+        self.units.sizes(&self.limits, &self.bundle)
+    }
+
+    fn cheapest(&self, frame: &Frame, sizes: &[f64]) -> (blend::Weights, Blend) {
+        let (known, tolerance) = (self.certificate.blend.as_ref(), self.certificate.tolerance());
+        blend::cheapest(frame, &self.limits, &self.bundle, sizes, known, tolerance)
+    }
+}

@@ -1,0 +1,117 @@
+//! What a market is given: limits, a method, a target and offers.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use crate::subgradient::StepRule;
+
+/// How a resource's total usage must compare with its capacity.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Sense {
+    /// `<=`; the price is never negative.
+    AtMost,
+    /// `=`; the price has either sign.
+    Equal,
+    /// `>=`; the price is never positive.
+    AtLeast,
+}
+
+impl Sense {
+    /// The least and greatest price that the sense allows.
+    pub(super) fn range(self) -> (f64, f64) {
+        match self {
+            Self::AtMost => (0.0, f64::INFINITY),
+            Self::Equal => (f64::NEG_INFINITY, f64::INFINITY),
+            Self::AtLeast => (f64::NEG_INFINITY, 0.0),
+        }
+    }
+
+    /// The nearest allowed price. Applied to usage less capacity, it is the part that violates.
+    pub(super) fn project(self, value: f64) -> f64 {
+        let (least, greatest) = self.range();
+        // Adding zero turns -0 into 0, which reads better in every output.
+        value.clamp(least, greatest) + 0.0
+    }
+}
+
+impl fmt::Display for Sense {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::AtMost => "<=",
+            Self::Equal => "=",
+            Self::AtLeast => ">=",
+        })
+    }
+}
+
+/// The constraint on one resource.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Limit {
+    /// The right-hand side.
+    pub capacity: f64,
+    /// The comparison.
+    pub sense: Sense,
+}
+
+/// How prices move.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub enum Method {
+    /// Chooses its own steps.
+    Auto,
+    /// The classical projected update under a step rule.
+    Subgradient(StepRule),
+}
+
+/// When the allocation is close enough to the bound. Meeting either gap is enough.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Target {
+    /// Relative to the larger of |cost| and |bound|.
+    pub gap: f64,
+    /// In units of cost.
+    pub absolute_gap: f64,
+}
+
+impl Default for Target {
+    fn default() -> Self {
+        Self { gap: 1e-4, absolute_gap: 0.0 }
+    }
+}
+
+/// One part's answer to one round. The caller has checked that every number is finite.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct Offer {
+    /// The plan's own cost.
+    pub cost: f64,
+    /// The resources used, by their number in the market, strictly increasing.
+    pub index: Vec<u32>,
+    /// One value for each entry of `index`.
+    pub usage: Vec<f64>,
+    /// Decision variables to blend: empty, or of one length for a part.
+    pub plan: Vec<f64>,
+    /// From an inexact solver: a proven lower bound on cost + prices · usage.
+    pub bound: Option<f64>,
+    /// A direction of unbounded improvement rather than a plan.
+    pub ray: bool,
+}
+
+impl Offer {
+    pub(super) fn entries(&self) -> impl Iterator<Item = (usize, f64)> + '_ {
+        self.index.iter().zip(&self.usage).map(|(&i, &usage)| (i as usize, usage))
+    }
+
+    /// cost + prices · usage.
+    pub(super) fn value(&self, prices: &[f64]) -> f64 {
+        self.cost + self.entries().map(|(i, usage)| prices[i] * usage).sum::<f64>()
+    }
+
+    /// The size of the terms in `value`, by which its rounding error is judged.
+    pub(super) fn magnitude(&self, prices: &[f64]) -> f64 {
+        self.cost.abs() + self.entries().map(|(i, usage)| (prices[i] * usage).abs()).sum::<f64>()
+    }
+
+    /// What the part claims that no plan of its own beats at the prices it was answering.
+    pub(super) fn claim(&self, prices: &[f64]) -> f64 {
+        self.value(prices).min(self.bound.unwrap_or(f64::INFINITY))
+    }
+}
