@@ -1,0 +1,159 @@
+//! The cheapest way to charge each vehicle.
+
+/// What is left of a need after filling whole slots may be rounding alone.
+const MET: f64 = 1e-14;
+
+/// A session that needs energy, in slots.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Vehicle {
+    /// Its row in the table.
+    pub(super) row: u32,
+    /// The first and last slot in which it is plugged in.
+    pub(super) first: u32,
+    pub(super) last: u32,
+    /// The most mean power in those two slots, and in the ones between.
+    pub(super) first_kw: f64,
+    pub(super) last_kw: f64,
+    pub(super) max_kw: f64,
+    /// The sum of mean kW over its slots that gives it its energy.
+    pub(super) need: f64,
+}
+
+impl Vehicle {
+    pub(super) fn slots(&self) -> usize {
+        (self.last - self.first) as usize + 1
+    }
+
+    fn limit(&self, slot: u32) -> f64 {
+        if slot == self.first {
+            self.first_kw
+        } else if slot == self.last {
+            self.last_kw
+        } else {
+            self.max_kw
+        }
+    }
+
+    /// Without wear: fills the cheapest slots.
+    fn fill(&self, cheapest_first: &[u32], mut charge: impl FnMut(u32, f64)) {
+        let mut left = self.need;
+        for &slot in cheapest_first {
+            let kw = self.limit(slot).min(left);
+            charge(slot, kw);
+            left -= kw;
+            if left <= MET * self.need {
+                break;
+            }
+        }
+    }
+
+    /// With wear: water-filling. A slot gets `clamp(level − floor, 0, limit)`, where its floor is
+    /// its cost over the wear, and the level rises until the need is met.
+    ///
+    /// `rises[k]` is the height from the k-th cheapest floor to the next. A rise above what any slot
+    /// can hold is cut to that, which changes no power and keeps huge prices out of the sums.
+    fn level(
+        &self,
+        cheapest_first: &[u32],
+        rises: &[f64],
+        floors: &mut Vec<f64>,
+        mut charge: impl FnMut(u32, f64),
+    ) {
+        let depth = self.max_kw.min(self.need);
+        let is_edge = |slot: u32| slot == self.first || slot == self.last;
+        floors.clear();
+        let (mut level, mut left, mut filling) = (0.0, self.need, 0.0);
+        let mut next_floor = 0.0;
+        // Inner slots all hold `depth`, so they fill in the order they opened. The two edges do not.
+        let mut oldest = 0;
+        let mut edge_tops = [f64::INFINITY; 2];
+        loop {
+            while oldest < floors.len() && is_edge(cheapest_first[oldest]) {
+                oldest += 1;
+            }
+            let inner_top = floors
+                .get(oldest)
+                .map_or(f64::INFINITY, |floor| floor + depth);
+            let top = inner_top.min(edge_tops[0]).min(edge_tops[1]);
+            let event = top.min(next_floor);
+            if event == f64::INFINITY {
+                break;
+            }
+            let room = filling * (event - level);
+            if room >= left {
+                level += left / filling;
+                break;
+            }
+            left -= room;
+            level = event;
+            if top > next_floor {
+                let (slot, rise) = (cheapest_first[floors.len()], rises.get(floors.len()));
+                if is_edge(slot) {
+                    edge_tops[usize::from(slot != self.first)] =
+                        level + self.limit(slot).min(depth);
+                }
+                floors.push(level);
+                next_floor = rise.map_or(f64::INFINITY, |rise| level + rise.min(depth));
+                filling += 1.0;
+                continue;
+            }
+            if left <= MET * self.need {
+                break;
+            }
+            filling -= 1.0;
+            if top == inner_top {
+                oldest += 1;
+            } else {
+                edge_tops[usize::from(top != edge_tops[0])] = f64::INFINITY;
+            }
+        }
+        for (&slot, floor) in cheapest_first.iter().zip(floors) {
+            charge(slot, (level - *floor).min(self.limit(slot)).min(depth));
+        }
+    }
+}
+
+/// Plans each vehicle, reporting `charge(vehicle's position, slot, kW)`. Of slots that cost the same,
+/// the earlier is taken first.
+///
+/// `cost` is the price of a kWh in each slot. Vehicles sorted by first and last slot share the work
+/// of ordering their slots.
+pub(super) fn plan(
+    vehicles: &[Vehicle],
+    cost: &[f64],
+    wear: f64,
+    mut charge: impl FnMut(usize, u32, f64),
+) {
+    let (mut order, mut rises, mut floors) = (Vec::new(), Vec::new(), Vec::new());
+    let mut window = None;
+    for (position, vehicle) in vehicles.iter().enumerate() {
+        if window != Some((vehicle.first, vehicle.last)) {
+            match window {
+                Some((first, last)) if first == vehicle.first && last < vehicle.last => {
+                    order.extend(last + 1..=vehicle.last)
+                }
+                _ => {
+                    order.clear();
+                    order.extend(vehicle.first..=vehicle.last);
+                }
+            }
+            // Stable, which settles ties, and quick on what is nearly sorted.
+            order.sort_by(|&a, &b| cost[a as usize].total_cmp(&cost[b as usize]));
+            if wear > 0.0 {
+                rises.clear();
+                rises.extend(
+                    order
+                        .windows(2)
+                        .map(|pair| (cost[pair[1] as usize] - cost[pair[0] as usize]) / wear),
+                );
+            }
+            window = Some((vehicle.first, vehicle.last));
+        }
+        let charge = |slot, kw| charge(position, slot, kw);
+        if wear > 0.0 {
+            vehicle.level(&order, &rises, &mut floors, charge);
+        } else {
+            vehicle.fill(&order, charge);
+        }
+    }
+}
