@@ -1,0 +1,3 @@
+//! Tests of the crate through its public interface, a module a topic.
+
+mod subgradient;
