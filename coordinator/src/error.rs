@@ -30,7 +30,9 @@ pub enum Error {
         cause: io::Error,
     },
     /// Another coordinator holds the state folder.
-    #[error("{0}: another coordinator is using this state folder; stop it, or choose another folder")]
+    #[error(
+        "{0}: another coordinator is using this state folder; stop it, or choose another folder"
+    )]
     Locked(PathBuf),
     /// The checkpoint is damaged or belongs to something else.
     #[error(

@@ -73,7 +73,7 @@ mod tests {
 
     #[test]
     fn numbers_keep_their_significant_digits_at_any_scale() {
-        assert_eq!(number(1949.999_999_9, 6), "1950");
+        assert_eq!(number(1_949.999_999_9, 6), "1950");
         assert_eq!(number(-0.000_012_345_6, 3), "-1.23e-5");
         assert_eq!(number(-0.0, 6), "0");
     }

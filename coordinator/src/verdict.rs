@@ -63,7 +63,9 @@ impl Verdict {
 
     /// The verdict that goes by this word.
     pub fn from_name(name: &str) -> Option<Self> {
-        Self::ALL.into_iter().find(|verdict| verdict.as_str() == name)
+        Self::ALL
+            .into_iter()
+            .find(|verdict| verdict.as_str() == name)
     }
 
     /// The code that a process exits with on this verdict.

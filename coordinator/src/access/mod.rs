@@ -111,7 +111,11 @@ impl Access {
     /// Reads these agents' tokens, which replace any that they had. It changes nothing on an error.
     pub(crate) fn enrol<'a>(&self, names: impl IntoIterator<Item = &'a str>) -> Result<(), Error> {
         let tokens: HashMap<&str, String> = self.0.tokens.of_agents(names)?.into_iter().collect();
-        let mut agents = self.0.agents.write().unwrap_or_else(PoisonError::into_inner);
+        let mut agents = self
+            .0
+            .agents
+            .write()
+            .unwrap_or_else(PoisonError::into_inner);
         let mut enrolled = agents.clone();
         enrolled.retain(|_, name| !tokens.contains_key(&**name));
         for (name, token) in tokens {
@@ -129,7 +133,11 @@ impl Access {
     }
 
     pub(crate) fn revoke(&self, name: &str) {
-        let mut agents = self.0.agents.write().unwrap_or_else(PoisonError::into_inner);
+        let mut agents = self
+            .0
+            .agents
+            .write()
+            .unwrap_or_else(PoisonError::into_inner);
         agents.retain(|_, holder| &**holder != name);
     }
 
@@ -138,7 +146,9 @@ impl Access {
         if !self.0.tokens.cover_agents() {
             return Ok(None);
         }
-        let holder = self.holder(token).ok_or_else(|| unauthenticated(token, "an agent's"))?;
+        let holder = self
+            .holder(token)
+            .ok_or_else(|| unauthenticated(token, "an agent's"))?;
         Ok(Some(holder))
     }
 
@@ -149,7 +159,9 @@ impl Access {
             let why = "the coordinator has no operator token, so status and control are closed";
             Err(Refusal::Forbidden(why.into()))
         } else if self.holder(token).is_some() {
-            Err(Refusal::Forbidden("this call needs the operator's token, not an agent's".into()))
+            Err(Refusal::Forbidden(
+                "this call needs the operator's token, not an agent's".into(),
+            ))
         } else {
             Err(unauthenticated(token, "the operator's"))
         }

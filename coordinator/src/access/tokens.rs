@@ -22,7 +22,9 @@ pub struct Tokens {
 
 impl fmt::Debug for Tokens {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Tokens").field("folder", &self.folder).finish_non_exhaustive()
+        f.debug_struct("Tokens")
+            .field("folder", &self.folder)
+            .finish_non_exhaustive()
     }
 }
 
@@ -54,14 +56,19 @@ impl Tokens {
                 return checked(token, format_args!("the token of {name}"));
             }
             let Some(folder) = &self.folder else {
-                return Err(Error::Settings(format!("the agents' tokens have no entry `{name}=…`")));
+                return Err(Error::Settings(format!(
+                    "the agents' tokens have no entry `{name}=…`"
+                )));
             };
             let file = format!("{}.token", shadowprice_input::file_stem(name));
             let path = folder.join("agents").join(file);
             let missing = || format!("{}: no such file; {name} needs a token", path.display());
             read(&path)?.ok_or_else(|| Error::Settings(missing()))
         };
-        names.into_iter().map(|name| Ok((name, find(name)?))).collect()
+        names
+            .into_iter()
+            .map(|name| Ok((name, find(name)?)))
+            .collect()
     }
 
     pub(super) fn of_operator(&self) -> Result<Option<String>, Error> {
@@ -77,8 +84,11 @@ impl Tokens {
         let mut listed = HashMap::new();
         for (entry, place) in entries.filter(|entry| !entry.trim().is_empty()).zip(1..) {
             // The entry may be a bare token, so the message gives only its place.
-            let flawed = |flaw| Error::Settings(format!("entry {place} of the agents' tokens {flaw}"));
-            let (name, token) = entry.split_once('=').ok_or_else(|| flawed("is not `name=token`"))?;
+            let flawed =
+                |flaw| Error::Settings(format!("entry {place} of the agents' tokens {flaw}"));
+            let (name, token) = entry
+                .split_once('=')
+                .ok_or_else(|| flawed("is not `name=token`"))?;
             if listed.insert(name.trim(), token).is_some() {
                 return Err(flawed("repeats a name"));
             }
@@ -103,6 +113,8 @@ fn checked(text: &str, what: impl fmt::Display) -> Result<String, Error> {
     } else if token.bytes().all(|byte| byte.is_ascii_graphic()) {
         Ok(token.into())
     } else {
-        Err(Error::Settings(format!("{what} must be printable ASCII without spaces")))
+        Err(Error::Settings(format!(
+            "{what} must be printable ASCII without spaces"
+        )))
     }
 }

@@ -31,12 +31,25 @@ pub(crate) struct Folder {
 
 impl Folder {
     pub fn lock(path: &Path, problem: &Problem) -> Result<Self, Error> {
-        let failed = |action| move |cause| Error::State { path: path.into(), action, cause };
+        let failed = |action| {
+            move |cause| Error::State {
+                path: path.into(),
+                action,
+                cause,
+            }
+        };
         fs::create_dir_all(path).map_err(failed("create the state folder"))?;
-        let lock = File::options().create(true).append(true).open(path.join(LOCK));
+        let lock = File::options()
+            .create(true)
+            .append(true)
+            .open(path.join(LOCK));
         let lock = lock.map_err(failed("write to the state folder"))?;
         match lock.try_lock() {
-            Ok(()) => Ok(Self { path: path.into(), fingerprint: fingerprint(problem), _lock: lock }),
+            Ok(()) => Ok(Self {
+                path: path.into(),
+                fingerprint: fingerprint(problem),
+                _lock: lock,
+            }),
             Err(TryLockError::WouldBlock) => Err(Error::Locked(path.into())),
             Err(TryLockError::Error(cause)) => Err(failed("lock the state folder")(cause)),
         }
@@ -51,10 +64,19 @@ impl Folder {
         let bytes = match fs::read(&path) {
             Ok(bytes) => bytes,
             Err(cause) if cause.kind() == io::ErrorKind::NotFound => return Ok(None),
-            Err(cause) => return Err(Error::State { path, action: "read the checkpoint", cause }),
+            Err(cause) => {
+                return Err(Error::State {
+                    path,
+                    action: "read the checkpoint",
+                    cause,
+                });
+            }
         };
-        let state = unseal(&bytes, &self.fingerprint).and_then(|state| check(&state).map(|()| state));
-        state.map(Some).map_err(|flaw| Error::Checkpoint { path, flaw })
+        let state =
+            unseal(&bytes, &self.fingerprint).and_then(|state| check(&state).map(|()| state));
+        state
+            .map(Some)
+            .map_err(|flaw| Error::Checkpoint { path, flaw })
     }
 
     pub fn save(&self, state: &State) -> Result<(), Error> {
@@ -66,7 +88,11 @@ impl Folder {
             // Offers are the agents' business, and nobody else's on this machine.
             #[cfg(unix)]
             std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
-            let mut file = options.create(true).write(true).truncate(true).open(&draft)?;
+            let mut file = options
+                .create(true)
+                .write(true)
+                .truncate(true)
+                .open(&draft)?;
             file.write_all(&header(&payload))?;
             file.write_all(&payload)?;
             file.sync_all()?;
@@ -79,23 +105,36 @@ impl Folder {
         replace().map_err(|cause| {
             // On a full disk the draft takes room that someone needs.
             let _ = fs::remove_file(&draft);
-            Error::State { path, action: "write the checkpoint (the last good one is kept)", cause }
+            Error::State {
+                path,
+                action: "write the checkpoint (the last good one is kept)",
+                cause,
+            }
         })
     }
 }
 
 fn header(payload: &[u8]) -> Vec<u8> {
-    [MAGIC, &FORMAT.to_le_bytes(), digest(&SHA256, payload).as_ref()].concat()
+    [
+        MAGIC,
+        &FORMAT.to_le_bytes(),
+        digest(&SHA256, payload).as_ref(),
+    ]
+    .concat()
 }
 
 /// The error completes the sentence "the checkpoint …".
 fn unseal(bytes: &[u8], fingerprint: &Hash) -> Result<State, String> {
     const CUT_SHORT: &str = "is damaged: it is cut short";
-    let rest = bytes.strip_prefix(MAGIC).ok_or("is damaged, or not one of shadowprice's")?;
+    let rest = bytes
+        .strip_prefix(MAGIC)
+        .ok_or("is damaged, or not one of shadowprice's")?;
     let (format, rest) = rest.split_first_chunk().ok_or(CUT_SHORT)?;
     let format = u32::from_le_bytes(*format);
     if format != FORMAT {
-        return Err(format!("has format {format}, and this release reads format {FORMAT}"));
+        return Err(format!(
+            "has format {format}, and this release reads format {FORMAT}"
+        ));
     }
     let (checksum, payload): (&Hash, _) = rest.split_first_chunk().ok_or(CUT_SHORT)?;
     if digest(&SHA256, payload).as_ref() != checksum {
@@ -125,7 +164,10 @@ fn fingerprint(problem: &Problem) -> Hash {
         add(resource.sense.to_string().as_bytes());
         add(&resource.capacity.to_le_bytes());
     }
-    problem.agents.iter().for_each(|agent| add(agent.name.as_bytes()));
+    problem
+        .agents
+        .iter()
+        .for_each(|agent| add(agent.name.as_bytes()));
     let mut hash = Hash::default();
     hash.copy_from_slice(hasher.finish().as_ref());
     hash

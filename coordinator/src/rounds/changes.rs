@@ -7,7 +7,7 @@ use super::{
     seats::Seat,
     state::{Ending, Member, Solve},
 };
-use crate::{Event, Verdict, problem::{AgentEntry, Resource}, text};
+use crate::{Event, Verdict, problem::check_name, text};
 
 /// How long a finished run that is restarted waits for all its agents before it repeats the result.
 /// Agents that are started with it, scripts included, join well within this.
@@ -22,17 +22,22 @@ impl Machine {
         }
         match change {
             Change::Capacities(changes) => changes.iter().try_for_each(|(name, capacity)| {
-                self.problem.find(name).ok_or_else(|| Refusal::Unknown(text::no_resource(name)))?;
-                let refuse = |why| Refusal::Invalid(format!("{}: {why}", text::name(name)));
-                Resource::check_capacity(*capacity).map_err(refuse)
+                let unknown = || Refusal::Unknown(text::no_resource(name));
+                let members =
+                    &self.problem.resources[self.problem.find(name).ok_or_else(unknown)?];
+                members
+                    .iter()
+                    .try_for_each(|member| member.check_capacity(*capacity))
+                    .map_err(Refusal::Invalid)
             }),
-            Change::AddAgent(name) if self.by_name.contains_key(name.as_str()) => {
-                Err(Refusal::Exists(format!("there is an agent named {name} already")))
-            }
-            Change::AddAgent(name) => AgentEntry::check_name(name).map_err(Refusal::Invalid),
+            Change::AddAgent(name) if self.by_name.contains_key(name.as_str()) => Err(
+                Refusal::Exists(format!("there is an agent named {name} already")),
+            ),
+            Change::AddAgent(name) => check_name(name).map_err(Refusal::Invalid),
             Change::RemoveAgent(name) => {
                 self.find_agent(name)?;
-                let alone = || Refusal::Unfit(format!("{name} is the only agent; add another first"));
+                let alone =
+                    || Refusal::Unfit(format!("{name} is the only agent; add another first"));
                 (self.seats.len() > 1).then_some(()).ok_or_else(alone)
             }
         }
@@ -48,7 +53,10 @@ impl Machine {
             Change::AddAgent(name) => self.add_agent(&name),
             Change::RemoveAgent(name) => self.remove_agent(self.find_agent(&name)?),
         };
-        Ok(Receipt { solve: self.state.solve.number, message })
+        Ok(Receipt {
+            solve: self.state.solve.number,
+            message,
+        })
     }
 
     fn set_capacities(&mut self, changes: &[(String, f64)]) -> String {
@@ -59,7 +67,9 @@ impl Machine {
         if capacities == self.state.capacities {
             return "these capacities are in force already".into();
         }
-        let set = changes.iter().map(|(name, to)| format!("{name} = {}", text::number(*to, 12)));
+        let set = changes
+            .iter()
+            .map(|(name, to)| format!("{name} = {}", text::number(*to, 12)));
         self.next_solve(format!("new capacities: {}", text::list(set)), |machine| {
             machine.state.market.set_capacities(&capacities);
             machine.state.capacities = capacities;
@@ -117,8 +127,14 @@ impl Machine {
         self.reopen();
         apply(self);
         let solve = self.state.solve.number + 1;
-        self.state.solve = Solve { number: solve, ..Solve::default() };
-        self.tell(Event::Changed { solve, reason: reason.clone() });
+        self.state.solve = Solve {
+            number: solve,
+            ..Solve::default()
+        };
+        self.tell(Event::Changed {
+            solve,
+            reason: reason.clone(),
+        });
         self.open_round();
         reason
     }
@@ -126,9 +142,14 @@ impl Machine {
     /// Withdraws the ending, if there is one. Absent agents get their whole timeout again: nobody
     /// missed them while the result stood.
     fn reopen(&mut self) {
-        let Some(ending) = self.state.solve.ending.take() else { return };
+        let Some(ending) = self.state.solve.ending.take() else {
+            return;
+        };
         if ending.discredited {
-            ending.culprits.into_iter().for_each(|agent| self.forget(agent));
+            ending
+                .culprits
+                .into_iter()
+                .for_each(|agent| self.forget(agent));
         }
         for seat in &mut self.seats {
             seat.absent_since = self.now;
@@ -139,20 +160,35 @@ impl Machine {
 
     /// Takes up a checkpoint's state: repeats its result if that stands, or else goes on.
     pub(super) fn resume(&mut self) {
-        self.tell(Event::Resumed { rounds: self.finished_rounds() });
+        self.tell(Event::Resumed {
+            rounds: self.finished_rounds(),
+        });
         self.state.market.set_target(self.rules.target);
         match &self.state.solve.ending {
             Some(ending) if self.stands(ending) && self.rules.serve => return self.announce(),
             Some(ending) if self.stands(ending) => {
-                self.stage = Stage::Gathering { until: GATHERING.min(self.rules.agent_timeout) };
+                self.stage = Stage::Gathering {
+                    until: GATHERING.min(self.rules.agent_timeout),
+                };
                 return;
             }
             Some(_) => {
                 // A limit that is used up already is granted once more; a raised one is a total.
                 let solve = &mut self.state.solve;
-                let out_of_time = self.rules.time_limit.is_some_and(|limit| solve.elapsed >= limit);
-                solve.free_time = if out_of_time { solve.elapsed } else { Duration::ZERO };
-                solve.free_rounds = if solve.rounds >= self.rules.max_rounds { solve.rounds } else { 0 };
+                let out_of_time = self
+                    .rules
+                    .time_limit
+                    .is_some_and(|limit| solve.elapsed >= limit);
+                solve.free_time = if out_of_time {
+                    solve.elapsed
+                } else {
+                    Duration::ZERO
+                };
+                solve.free_rounds = if solve.rounds >= self.rules.max_rounds {
+                    solve.rounds
+                } else {
+                    0
+                };
                 self.reopen();
             }
             None => {}
@@ -167,7 +203,9 @@ impl Machine {
         match ending.verdict {
             Verdict::Infeasible | Verdict::Unbounded => true,
             Verdict::Optimal | Verdict::Relaxed => no_tighter,
-            Verdict::Stalled => no_tighter && now.gap <= then.gap && now.absolute_gap <= then.absolute_gap,
+            Verdict::Stalled => {
+                no_tighter && now.gap <= then.gap && now.absolute_gap <= then.absolute_gap
+            }
             _ => false,
         }
     }

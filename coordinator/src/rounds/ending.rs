@@ -7,9 +7,7 @@ use std::{
     time::Duration,
 };
 
-use super::{
-    Allotment, Delivery, Machine, Stage, StreamId, solve::FIRST_REMINDER, words::Cause,
-};
+use super::{Allotment, Delivery, Machine, Stage, StreamId, solve::FIRST_REMINDER, words::Cause};
 use crate::{Event, Verdict, text};
 
 /// How long agents get to take a result that cut them short, and how long an agent that does not
@@ -28,7 +26,9 @@ impl Machine {
 
     /// Makes the stored ending known, to the log and the result files and then to the agents.
     pub(super) fn announce(&mut self) {
-        let Some(ending) = &self.state.solve.ending else { return };
+        let Some(ending) = &self.state.solve.ending else {
+            return;
+        };
         let (verdict, culprits) = (ending.verdict, ending.culprits.clone());
         self.seats.iter_mut().for_each(|seat| seat.answer = None);
         self.stage = if self.rules.serve {
@@ -51,25 +51,35 @@ impl Machine {
     fn closing(&mut self, patience: Duration) -> Stage {
         self.next_check = self.now;
         self.next_reminder = self.now.saturating_add(FIRST_REMINDER);
-        Stage::Closing { since: self.now, until: self.now.saturating_add(patience) }
+        Stage::Closing {
+            since: self.now,
+            until: self.now.saturating_add(patience),
+        }
     }
 
     /// Sends their Outcomes to those of `agents` that are connected.
     pub(super) fn hand_out(&mut self, agents: Range<usize>) {
-        let Some(ending) = &self.state.solve.ending else { return };
+        let Some(ending) = &self.state.solve.ending else {
+            return;
+        };
         let market = &self.state.market;
         let more = matches!(self.stage, Stage::Serving);
         let prices: Arc<[f64]> = market.best_prices().into();
         let mut round_prices: HashMap<u64, Option<Arc<[f64]>>> = HashMap::new();
         for agent in agents {
-            let Some(link) = &mut self.seats[agent].link else { continue };
+            let Some(link) = &mut self.seats[agent].link else {
+                continue;
+            };
             link.handed_at = (!more).then_some(self.now);
             let shares = market.shares(agent).unwrap_or_default();
             let blends = shares.iter().flat_map(|share| &share.blend);
             let rounds: BTreeSet<u64> = blends.map(|&(round, _)| round).collect();
             let blended = rounds.into_iter().filter_map(|round| {
                 let fetch = || market.prices_of(round).map(Arc::from);
-                Some((round, round_prices.entry(round).or_insert_with(fetch).clone()?))
+                Some((
+                    round,
+                    round_prices.entry(round).or_insert_with(fetch).clone()?,
+                ))
             });
             let allotment = Allotment {
                 verdict: ending.verdict,
@@ -79,7 +89,9 @@ impl Machine {
                 shares,
                 more,
             };
-            self.pending.deliveries.push((link.stream, Delivery::Outcome(Box::new(allotment))));
+            self.pending
+                .deliveries
+                .push((link.stream, Delivery::Outcome(Box::new(allotment))));
         }
         self.check_by(self.now.saturating_add(GRACE));
     }
@@ -91,12 +103,20 @@ impl Machine {
     }
 
     pub(super) fn mind_closing(&mut self) {
-        let Stage::Closing { since, until } = self.stage else { return };
+        let Stage::Closing { since, until } = self.stage else {
+            return;
+        };
         if self.now >= self.next_check {
             self.next_check = until;
             for agent in 0..self.seats.len() {
-                let link = self.seats[agent].link.as_ref().filter(|link| !link.confirms);
-                match link.and_then(|link| link.handed_at).map(|at| at.saturating_add(GRACE)) {
+                let link = self.seats[agent]
+                    .link
+                    .as_ref()
+                    .filter(|link| !link.confirms);
+                match link
+                    .and_then(|link| link.handed_at)
+                    .map(|at| at.saturating_add(GRACE))
+                {
                     Some(time) if time > self.now => self.check_by(time),
                     Some(_) => {
                         self.seats[agent].collected = true;
@@ -119,7 +139,9 @@ impl Machine {
         let (absent, _) = self.awaited();
         if !absent.is_empty() && self.state.market.standing().cost.is_some() {
             let absent = text::list(absent.iter());
-            self.tell(Event::Warning(format!("{absent} did not come back for the result")));
+            self.tell(Event::Warning(format!(
+                "{absent} did not come back for the result"
+            )));
         }
         for agent in 0..self.seats.len() {
             self.unlink(agent, None);
@@ -150,13 +172,21 @@ impl Machine {
     }
 
     pub(super) fn fail(&mut self, stream: StreamId, message: &str) {
-        let Some(&agent) = self.by_stream.get(&stream) else { return };
+        let Some(&agent) = self.by_stream.get(&stream) else {
+            return;
+        };
         if matches!(self.stage, Stage::Asking(_)) {
-            return self.end(Cause::Failed { agent, reason: text::quote(message) });
+            return self.end(Cause::Failed {
+                agent,
+                reason: text::quote(message),
+            });
         }
         // The result stands, whatever became of the agent afterwards.
         let reason = format!("it failed after the result: {}", text::quote(message));
-        self.tell(Event::Left { agent: self.name(agent), reason });
+        self.tell(Event::Left {
+            agent: self.name(agent),
+            reason,
+        });
         self.unlink(agent, None);
         self.seats[agent].absent_since = self.now;
         if !self.rules.serve {
@@ -165,9 +195,15 @@ impl Machine {
     }
 
     pub(super) fn died(&mut self, name: &str, reason: &str) {
-        let Ok(agent) = self.find_agent(name) else { return };
+        let Ok(agent) = self.find_agent(name) else {
+            return;
+        };
         let mut reason = text::quote(reason);
-        if let Some(refusal) = self.seats[agent].refused.as_ref().filter(|r| !reason.contains(*r)) {
+        if let Some(refusal) = self.seats[agent]
+            .refused
+            .as_ref()
+            .filter(|r| !reason.contains(*r))
+        {
             reason = format!("{reason} (its last message was refused: {refusal})");
         }
         match self.stage {

@@ -17,7 +17,8 @@ pub(super) struct History {
 
 impl History {
     pub fn push(&mut self, row: Round) {
-        let on_grid = |row: &Round, halvings| row.round.wrapping_sub(1).trailing_zeros() >= halvings;
+        let on_grid =
+            |row: &Round, halvings| row.round.wrapping_sub(1).trailing_zeros() >= halvings;
         let halvings = self.halvings;
         self.rows.pop_if(|latest| !on_grid(latest, halvings));
         if self.rows.len() >= MOST_ROWS {
@@ -40,7 +41,10 @@ mod tests {
     fn a_long_history_is_thinned_evenly_and_keeps_both_ends() {
         let mut history = History::default();
         for round in 1..=10_000 {
-            history.push(Round { round, ..Round::default() });
+            history.push(Round {
+                round,
+                ..Round::default()
+            });
             assert!(history.rows().len() <= MOST_ROWS);
             assert_eq!(history.rows().last().unwrap().round, round);
         }

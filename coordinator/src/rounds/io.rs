@@ -13,8 +13,15 @@ pub(crate) type StreamId = u64;
 
 #[derive(Clone, Debug)]
 pub(crate) enum Input {
-    Answer { stream: StreamId, round: u64, offers: Vec<Offer> },
-    Fail { stream: StreamId, message: String },
+    Answer {
+        stream: StreamId,
+        round: u64,
+        offers: Vec<Offer>,
+    },
+    Fail {
+        stream: StreamId,
+        message: String,
+    },
     Leave {
         stream: StreamId,
         departure: Departure,
@@ -22,7 +29,10 @@ pub(crate) enum Input {
         got_outcome: bool,
     },
     /// Whoever started this agent knows that it is gone.
-    Died { agent: String, reason: String },
+    Died {
+        agent: String,
+        reason: String,
+    },
     Interrupt,
 }
 
@@ -102,7 +112,9 @@ pub(crate) struct Pending {
 /// Something for one stream.
 #[derive(Clone, Debug)]
 pub(crate) enum Delivery {
-    Welcome { run: Arc<str> },
+    Welcome {
+        run: Arc<str>,
+    },
     Prices(Arc<Quote>),
     Outcome(Box<Allotment>),
     /// Ends the stream, in good order if there is no refusal.

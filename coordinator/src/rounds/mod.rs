@@ -14,6 +14,8 @@ mod seats;
 mod simulation;
 mod solve;
 mod state;
+#[cfg(test)]
+mod tests;
 mod words;
 
 use std::{collections::HashMap, mem, sync::Arc, time::Duration};
@@ -57,11 +59,16 @@ enum Stage {
     Asking(OpenRound),
     /// The checkpoint holds a result. It is kept back until the agents are here again, since one of
     /// them may bring a changed model that voids it.
-    Gathering { until: Duration },
+    Gathering {
+        until: Duration,
+    },
     /// A result stands, and the coordinator stays up for changes.
     Serving,
     /// The final result stands, and agents are collecting their shares.
-    Closing { since: Duration, until: Duration },
+    Closing {
+        since: Duration,
+        until: Duration,
+    },
     Over,
 }
 
@@ -90,7 +97,11 @@ impl Machine {
     /// Starts a run at time zero, from a fresh state or from a checkpoint's.
     pub fn new(problem: Arc<Problem>, rules: Rules, state: State, resumed: bool) -> Self {
         let mut machine = Self {
-            resource_names: problem.resources.iter().map(|r| r.name.as_str().into()).collect(),
+            resource_names: problem
+                .resources
+                .iter()
+                .map(|r| r.name.as_str().into())
+                .collect(),
             problem,
             rules,
             seats: state.members.iter().map(|_| Seat::default()).collect(),
@@ -117,9 +128,17 @@ impl Machine {
     pub fn handle(&mut self, now: Duration, input: Input) {
         self.set_clock(now);
         match input {
-            Input::Answer { stream, round, offers } => self.answer(stream, round, offers),
+            Input::Answer {
+                stream,
+                round,
+                offers,
+            } => self.answer(stream, round, offers),
             Input::Fail { stream, message } => self.fail(stream, &message),
-            Input::Leave { stream, departure, got_outcome } => {
+            Input::Leave {
+                stream,
+                departure,
+                got_outcome,
+            } => {
                 self.leave(stream, departure, got_outcome);
             }
             Input::Died { agent, reason } => self.died(&agent, &reason),

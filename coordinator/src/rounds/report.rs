@@ -14,13 +14,18 @@ impl Machine {
         let standing = self.named(&market.standing());
         let usage = standing.violation.map(|_| market.usage());
         let prices = market.best_prices();
-        let resources = self.problem.resources.iter().enumerate().map(|(r, resource)| ResourceStatus {
-            name: self.resource_names[r].clone(),
-            sense: resource.sense,
-            capacity: self.state.capacities[r],
-            usage: usage.as_ref().map(|usage| usage[r]),
-            price: prices[r],
-        });
+        let resources = self
+            .problem
+            .resources
+            .iter()
+            .enumerate()
+            .map(|(r, resource)| ResourceStatus {
+                name: self.resource_names[r].clone(),
+                sense: resource.sense,
+                capacity: self.state.capacities[r],
+                usage: usage.as_ref().map(|usage| usage[r]),
+                price: prices[r],
+            });
         let mut tally = ending.map(|_| Tally::new(prices.len()));
         Status {
             problem: self.problem.name.clone(),
@@ -35,7 +40,9 @@ impl Machine {
             gap_target: self.rules.target.gap,
             standing,
             resources: resources.collect(),
-            agents: (0..self.seats.len()).map(|a| self.agent_status(a, tally.as_mut())).collect(),
+            agents: (0..self.seats.len())
+                .map(|a| self.agent_status(a, tally.as_mut()))
+                .collect(),
             history: solve.history.rows().to_vec(),
             totals: self.totals,
         }
@@ -47,7 +54,9 @@ impl Machine {
             cost: standing.cost,
             gap: standing.gap,
             violation: standing.violation,
-            worst: standing.worst.map(|resource| self.resource_names[resource].clone()),
+            worst: standing
+                .worst
+                .map(|resource| self.resource_names[resource].clone()),
         }
     }
 
@@ -77,7 +86,9 @@ impl Machine {
             state: self.agent_state(agent),
             parts: member.shape.len(),
             seconds: self.seats[agent].answer_took.map(|took| took.as_secs_f64()),
-            cost: shares.as_ref().map(|shares| shares.iter().fold(0.0, |sum, s| sum + s.cost)),
+            cost: shares
+                .as_ref()
+                .map(|shares| shares.iter().fold(0.0, |sum, s| sum + s.cost)),
             payment: shares.is_some().then_some(payment),
             usage: tally.map_or_else(Vec::new, |tally| tally.total(entries())),
         }
@@ -116,7 +127,9 @@ impl Tally {
             *sum += usage;
         }
         touched.sort_unstable();
-        let sums = touched.into_iter().map(|r| (r, std::mem::take(&mut self.0[r as usize])));
+        let sums = touched
+            .into_iter()
+            .map(|r| (r, std::mem::take(&mut self.0[r as usize])));
         sums.filter(|&(_, sum)| sum != 0.0).collect()
     }
 }

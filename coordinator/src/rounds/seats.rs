@@ -49,7 +49,10 @@ pub(super) struct Link {
 
 impl Seat {
     pub fn absent_since(time: Duration) -> Self {
-        Self { absent_since: time, ..Self::default() }
+        Self {
+            absent_since: time,
+            ..Self::default()
+        }
     }
 
     /// When its timeout began to run; `None` while it is connected.
@@ -62,7 +65,8 @@ impl Seat {
     }
 
     pub fn keeps_dropping_out(&self) -> bool {
-        self.fruitless.is_some_and(|(visits, _)| visits >= MOST_FRUITLESS_VISITS)
+        self.fruitless
+            .is_some_and(|(visits, _)| visits >= MOST_FRUITLESS_VISITS)
     }
 
     /// Whether a newcomer may take the place of the live stream.
@@ -78,20 +82,36 @@ impl Seat {
 
 impl Machine {
     pub(super) fn index_seats(&mut self) {
-        self.by_name = self.state.members.iter().map(|m| m.name.clone()).zip(0..).collect();
+        self.by_name = self
+            .state
+            .members
+            .iter()
+            .map(|m| m.name.clone())
+            .zip(0..)
+            .collect();
         let streams = self.seats.iter().zip(0..);
-        self.by_stream = streams.filter_map(|(s, i)| Some((s.link.as_ref()?.stream, i))).collect();
+        self.by_stream = streams
+            .filter_map(|(s, i)| Some((s.link.as_ref()?.stream, i)))
+            .collect();
     }
 
     /// Seats a stream under the name in its Hello.
-    pub fn join(&mut self, now: Duration, stream: StreamId, greeting: Greeting) -> Result<(), Refusal> {
+    pub fn join(
+        &mut self,
+        now: Duration,
+        stream: StreamId,
+        greeting: Greeting,
+    ) -> Result<(), Refusal> {
         self.set_clock(now);
         let agent = self.admit(&greeting)?;
         let name = self.name(agent);
         let replaced = format!("another stream has joined as {name}; is the agent running twice?");
         if self.unlink(agent, Some(Refusal::Replaced(replaced))) {
             let reason = "a new stream under its name replaced it".into();
-            self.tell(Event::Left { agent: name.clone(), reason });
+            self.tell(Event::Left {
+                agent: name.clone(),
+                reason,
+            });
         }
         let resources = greeting.profile.view.len();
         let before = self.state.members[agent].profile.replace(greeting.profile);
@@ -111,9 +131,19 @@ impl Machine {
         self.reopen_for(agent);
 
         let confirms = greeting.confirms;
-        self.seats[agent].link = Some(Link { stream, confirms, ignored: 0, handed_at: None });
+        self.seats[agent].link = Some(Link {
+            stream,
+            confirms,
+            ignored: 0,
+            handed_at: None,
+        });
         self.by_stream.insert(stream, agent);
-        self.deliver(stream, Delivery::Welcome { run: self.state.run.clone() });
+        self.deliver(
+            stream,
+            Delivery::Welcome {
+                run: self.state.run.clone(),
+            },
+        );
         match self.stage {
             Stage::Asking(_) => self.ask(agent),
             Stage::Serving | Stage::Closing { .. } => self.hand_out(agent..agent + 1),
@@ -126,28 +156,36 @@ impl Machine {
         let name = &greeting.name;
         let agent = self.find_agent(name)?;
         let member = &self.state.members[agent];
-        let changed = !member.shape.is_empty() && member.profile.as_ref() != Some(&greeting.profile);
+        let changed =
+            !member.shape.is_empty() && member.profile.as_ref() != Some(&greeting.profile);
         let seat = &mut self.seats[agent];
         match self.stage {
             Stage::Closing { .. } if changed => Err(Refusal::Unfit(format!(
                 "the run has ended with an earlier model of {name}, so its share does not suit this \
                  one; start a new run"
             ))),
-            _ if seat.link.is_some() && !seat.yields(self.now) => Err(Refusal::Unavailable(format!(
-                "two agents keep joining as {name}, and the one that is connected stays; stop one \
+            _ if seat.link.is_some() && !seat.yields(self.now) => {
+                Err(Refusal::Unavailable(format!(
+                    "two agents keep joining as {name}, and the one that is connected stays; stop one \
                  of them"
-            ))),
+                )))
+            }
             _ => Ok(agent),
         }
     }
 
     pub(super) fn find_agent(&self, name: &str) -> Result<usize, Refusal> {
         let unknown = || format!("the problem has no agent named {}", text::name(name));
-        self.by_name.get(name).copied().ok_or_else(|| Refusal::Unknown(unknown()))
+        self.by_name
+            .get(name)
+            .copied()
+            .ok_or_else(|| Refusal::Unknown(unknown()))
     }
 
     pub(super) fn leave(&mut self, stream: StreamId, departure: Departure, got_outcome: bool) {
-        let Some(&agent) = self.by_stream.get(&stream) else { return };
+        let Some(&agent) = self.by_stream.get(&stream) else {
+            return;
+        };
         let seat = &mut self.seats[agent];
         let confirms = seat.link.as_ref().is_some_and(|link| link.confirms);
         let collected = got_outcome && (!confirms || matches!(departure, Departure::Closed));
@@ -170,7 +208,10 @@ impl Machine {
             self.seats[agent].collected = true;
             self.excuse(agent);
         } else {
-            self.tell(Event::Left { agent: self.name(agent), reason });
+            self.tell(Event::Left {
+                agent: self.name(agent),
+                reason,
+            });
             if let Some(time) = self.lost_at(agent) {
                 self.check_by(time);
             }
@@ -179,12 +220,18 @@ impl Machine {
 
     /// When the agent counts as lost if it stays away.
     pub(super) fn lost_at(&self, agent: usize) -> Option<Duration> {
-        Some(self.seats[agent].missed_since()?.saturating_add(self.rules.agent_timeout))
+        Some(
+            self.seats[agent]
+                .missed_since()?
+                .saturating_add(self.rules.agent_timeout),
+        )
     }
 
     /// Ends the agent's stream, and says whether it had one.
     pub(super) fn unlink(&mut self, agent: usize, refusal: Option<Refusal>) -> bool {
-        let Some(link) = self.seats[agent].link.take() else { return false };
+        let Some(link) = self.seats[agent].link.take() else {
+            return false;
+        };
         self.by_stream.remove(&link.stream);
         self.deliver(link.stream, Delivery::Close(refusal));
         true

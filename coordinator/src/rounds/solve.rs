@@ -26,9 +26,21 @@ impl Machine {
     /// Asks for answers to the market's current prices, and drops any that are held.
     pub(super) fn open_round(&mut self) {
         let market = &self.state.market;
-        let (round, prices, keep) = (market.round(), market.prices().to_vec(), market.kept_rounds());
-        let quote = Arc::new(Quote { round, prices, keep });
-        self.stage = Stage::Asking(OpenRound { quote, since: self.now, missing: self.seats.len() });
+        let (round, prices, keep) = (
+            market.round(),
+            market.prices().to_vec(),
+            market.kept_rounds(),
+        );
+        let quote = Arc::new(Quote {
+            round,
+            prices,
+            keep,
+        });
+        self.stage = Stage::Asking(OpenRound {
+            quote,
+            since: self.now,
+            missing: self.seats.len(),
+        });
         self.pending.persist = true;
         self.next_reminder = self.now.saturating_add(FIRST_REMINDER);
         self.next_check = self.now;
@@ -41,7 +53,8 @@ impl Machine {
     /// Sends the open round's prices to an agent that is connected and has not answered.
     pub(super) fn ask(&mut self, agent: usize) {
         let seat = &mut self.seats[agent];
-        let (Stage::Asking(open), Some(link), None) = (&self.stage, &seat.link, &seat.answer) else {
+        let (Stage::Asking(open), Some(link), None) = (&self.stage, &seat.link, &seat.answer)
+        else {
             return;
         };
         seat.asked_at = self.now;
@@ -51,11 +64,15 @@ impl Machine {
             solve.rounds += 1;
             self.state.total_rounds += 1;
         }
-        self.pending.deliveries.push((link.stream, Delivery::Prices(open.quote.clone())));
+        self.pending
+            .deliveries
+            .push((link.stream, Delivery::Prices(open.quote.clone())));
     }
 
     pub(super) fn answer(&mut self, stream: StreamId, round: u64, offers: Vec<Offer>) {
-        let Some(&agent) = self.by_stream.get(&stream) else { return };
+        let Some(&agent) = self.by_stream.get(&stream) else {
+            return;
+        };
         if let Err(refusal) = self.take_answer(agent, round, offers) {
             self.totals.refusals += 1;
             self.leave(stream, Departure::Refused(refusal), false);
@@ -70,7 +87,9 @@ impl Machine {
             )));
         }
         let seat = &mut self.seats[agent];
-        let Some(link) = &mut seat.link else { return Ok(()) };
+        let Some(link) = &mut seat.link else {
+            return Ok(());
+        };
         match &mut self.stage {
             Stage::Asking(open) if round == latest && seat.answer.is_none() => {
                 check_shape(&self.state.members[agent].shape, &offers)?;
@@ -94,7 +113,9 @@ impl Machine {
 
     /// Hands every answer to the market, in the agents' order whatever the order of arrival.
     pub(super) fn price(&mut self, clock: impl Fn() -> Duration) {
-        let Stage::Asking(OpenRound { since, .. }) = self.stage else { return };
+        let Stage::Asking(OpenRound { since, .. }) = self.stage else {
+            return;
+        };
         let mut answers = Vec::with_capacity(self.seats.len());
         for (seat, member) in self.seats.iter_mut().zip(&mut self.state.members) {
             let offers = seat.answer.take().unwrap_or_default();
@@ -107,12 +128,22 @@ impl Machine {
         let answered = self.now;
         let step = self.state.market.step(answers);
         self.set_clock(clock());
-        self.record(&step, answered.saturating_sub(since), self.now.saturating_sub(answered));
+        self.record(
+            &step,
+            answered.saturating_sub(since),
+            self.now.saturating_sub(answered),
+        );
 
         let solve = &self.state.solve;
         if let Some(stop) = step.stop {
             self.end(Cause::Market(stop));
-        } else if !self.state.market.prices().iter().all(|price| price.is_finite()) {
+        } else if !self
+            .state
+            .market
+            .prices()
+            .iter()
+            .all(|price| price.is_finite())
+        {
             self.end(Cause::Diverged);
         } else if solve.rounds.saturating_sub(solve.free_rounds) >= self.rules.max_rounds {
             self.end(Cause::RoundLimit);
@@ -124,7 +155,10 @@ impl Machine {
     }
 
     fn record(&mut self, step: &Step, waiting: Duration, pricing: Duration) {
-        let times = self.seats.iter().map(|seat| seat.answer_took.unwrap_or_default());
+        let times = self
+            .seats
+            .iter()
+            .map(|seat| seat.answer_took.unwrap_or_default());
         let (took, slowest) = times.zip(0..).max().unwrap_or_default();
         let row = Round {
             round: self.state.solve.rounds,
@@ -144,12 +178,20 @@ impl Machine {
     }
 
     fn time_left(&self) -> Option<Duration> {
-        let used = self.state.solve.elapsed.saturating_sub(self.state.solve.free_time);
-        self.rules.time_limit.map(|limit| limit.saturating_sub(used))
+        let used = self
+            .state
+            .solve
+            .elapsed
+            .saturating_sub(self.state.solve.free_time);
+        self.rules
+            .time_limit
+            .map(|limit| limit.saturating_sub(used))
     }
 
     pub(super) fn mind_round_timers(&mut self) {
-        let Stage::Asking(OpenRound { since, .. }) = self.stage else { return };
+        let Stage::Asking(OpenRound { since, .. }) = self.stage else {
+            return;
+        };
         let agents = 0..self.seats.len();
         let is_lost = |&agent: &usize| self.lost_at(agent).is_some_and(|time| time <= self.now);
         let lost: Vec<usize> = agents.clone().filter(is_lost).collect();
@@ -161,7 +203,9 @@ impl Machine {
         }
         self.remind(since);
         let time_up = self.time_left().map(|left| self.now.saturating_add(left));
-        let timers = agents.filter_map(|agent| self.lost_at(agent)).chain(time_up);
+        let timers = agents
+            .filter_map(|agent| self.lost_at(agent))
+            .chain(time_up);
         self.next_check = timers.fold(self.next_reminder, Duration::min);
     }
 
@@ -175,11 +219,21 @@ impl Machine {
         let (absent, solving) = self.awaited();
         let asking = matches!(self.stage, Stage::Asking(_));
         let round = asking.then(|| self.finished_rounds() + 1);
-        self.tell(Event::Awaited { round, absent, solving, seconds: waited.as_secs_f64() });
+        self.tell(Event::Awaited {
+            round,
+            absent,
+            solving,
+            seconds: waited.as_secs_f64(),
+        });
     }
 
     pub(super) fn finished_rounds(&self) -> u64 {
-        self.state.solve.history.rows().last().map_or(0, |row| row.round)
+        self.state
+            .solve
+            .history
+            .rows()
+            .last()
+            .map_or(0, |row| row.round)
     }
 
     /// The agents that the coordinator waits for: those absent, and those at work.

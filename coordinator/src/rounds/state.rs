@@ -71,7 +71,11 @@ pub(super) struct Ending {
 
 impl Member {
     pub fn new(name: &str) -> Self {
-        Self { name: name.into(), profile: None, shape: Vec::new() }
+        Self {
+            name: name.into(),
+            profile: None,
+            shape: Vec::new(),
+        }
     }
 }
 
@@ -79,13 +83,23 @@ impl State {
     /// The state before the first round.
     pub fn new(problem: &Problem, settings: &Settings, run: &str) -> Self {
         let resources = &problem.resources;
-        let limits = resources.iter().map(|r| Limit { capacity: r.capacity, sense: r.sense });
+        let limits = resources.iter().map(|r| Limit {
+            capacity: r.capacity,
+            sense: r.sense,
+        });
         let agents = problem.agents.len();
-        let mut market =
-            Market::new(limits.collect(), agents, settings.method.clone(), settings.target);
+        let mut market = Market::new(
+            limits.collect(),
+            agents,
+            settings.method.clone(),
+            settings.target,
+        );
         if !settings.start_prices.is_empty() {
-            let given: HashMap<&str, f64> =
-                settings.start_prices.iter().map(|(name, price)| (name.as_str(), *price)).collect();
+            let given: HashMap<&str, f64> = settings
+                .start_prices
+                .iter()
+                .map(|(name, price)| (name.as_str(), *price))
+                .collect();
             let price = |name: &str| given.get(name).copied().unwrap_or_default();
             market.start_from(&resources.iter().map(|r| price(&r.name)).collect::<Vec<_>>());
         }
@@ -93,9 +107,16 @@ impl State {
             run: run.into(),
             method: spell(&settings.method),
             capacities: resources.iter().map(|r| r.capacity).collect(),
-            members: problem.agents.iter().map(|agent| Member::new(&agent.name)).collect(),
+            members: problem
+                .agents
+                .iter()
+                .map(|agent| Member::new(&agent.name))
+                .collect(),
             total_rounds: 0,
-            solve: Solve { number: 1, ..Solve::default() },
+            solve: Solve {
+                number: 1,
+                ..Solve::default()
+            },
             market,
         }
     }
@@ -119,9 +140,17 @@ impl State {
         let mut culprits = self.solve.ending.iter().flat_map(|ending| &ending.culprits);
         let sound = self.capacities.len() == resources
             && self.market.prices().len() == resources
-            && self.members.iter().flat_map(|member| &member.profile).all(view_fits)
+            && self
+                .members
+                .iter()
+                .flat_map(|member| &member.profile)
+                .all(view_fits)
             && culprits.all(|&agent| agent < self.members.len());
-        if sound { Ok(()) } else { Err("is damaged: its contents contradict each other".into()) }
+        if sound {
+            Ok(())
+        } else {
+            Err("is damaged: its contents contradict each other".into())
+        }
     }
 }
 

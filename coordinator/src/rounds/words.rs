@@ -18,7 +18,10 @@ pub(super) enum Cause {
     RoundLimit,
     TimeLimit,
     Interrupted,
-    Failed { agent: usize, reason: String },
+    Failed {
+        agent: usize,
+        reason: String,
+    },
     Lost(Vec<usize>),
 }
 
@@ -35,33 +38,56 @@ impl Machine {
             message = format!("{message}; {}", self.best_so_far());
         }
         let target = self.rules.target;
-        Ending { verdict, message: message.into(), target, culprits, discredited }
+        Ending {
+            verdict,
+            message: message.into(),
+            target,
+            culprits,
+            discredited,
+        }
     }
 
     fn explain(&self, cause: Cause) -> (Verdict, String) {
         match cause {
             Cause::Market(stop) => self.explain_stop(stop),
             Cause::Diverged => {
-                let why = "the prices grew beyond all numbers: choose a smaller --step, or --method auto";
+                let why =
+                    "the prices grew beyond all numbers: choose a smaller --step, or --method auto";
                 (Verdict::Stalled, why.into())
             }
             Cause::RoundLimit => {
                 let limit = count(self.rules.max_rounds, "round");
-                (Verdict::RoundLimit, format!("the limit of {limit} was reached"))
+                (
+                    Verdict::RoundLimit,
+                    format!("the limit of {limit} was reached"),
+                )
             }
             Cause::TimeLimit => {
                 let limit = number(self.rules.time_limit.unwrap_or_default().as_secs_f64(), 6);
-                (Verdict::TimeLimit, format!("the time limit of {limit} s was reached"))
+                (
+                    Verdict::TimeLimit,
+                    format!("the time limit of {limit} s was reached"),
+                )
             }
             Cause::Interrupted => (Verdict::Interrupted, "the run was interrupted".into()),
             Cause::Failed { agent, reason } => {
-                let reason = if reason.is_empty() { "it gave no reason" } else { &reason };
-                (Verdict::AgentFailed, format!("{} failed: {reason}", self.name(agent)))
+                let reason = if reason.is_empty() {
+                    "it gave no reason"
+                } else {
+                    &reason
+                };
+                (
+                    Verdict::AgentFailed,
+                    format!("{} failed: {reason}", self.name(agent)),
+                )
             }
             Cause::Lost(agents) => {
                 let timeout = number(self.rules.agent_timeout.as_secs_f64(), 6);
                 let lost = list(agents.into_iter().map(|agent| self.absence(agent)));
-                (Verdict::AgentLost, format!("gave up after {timeout} s on {lost}"))
+                (
+                    Verdict::AgentLost,
+                    format!("gave up after {timeout} s on {lost}"),
+                )
             }
         }
     }
@@ -93,7 +119,13 @@ impl Machine {
                 );
                 (Verdict::Stalled, message)
             }
-            Stop::NotMinimizing { agent, part, round, beaten_by, by } => {
+            Stop::NotMinimizing {
+                agent,
+                part,
+                round,
+                beaten_by,
+                by,
+            } => {
                 let message = format!(
                     "{} is not minimizing cost + prices · usage: at the prices of round {round}, its \
                      own offer of round {beaten_by} beats its answer by {} (part {part}). That voids \
@@ -122,11 +154,23 @@ impl Machine {
 
     fn explain_success(&self) -> (Verdict, String) {
         let is_blend = |share: &Share| {
-            share.blend.iter().filter(|&&(_, weight)| weight > NEGLIGIBLE_WEIGHT).count() > 1
+            share
+                .blend
+                .iter()
+                .filter(|&&(_, weight)| weight > NEGLIGIBLE_WEIGHT)
+                .count()
+                > 1
         };
         let is_split = |&agent: &usize| {
-            self.state.members[agent].profile.as_ref().is_some_and(|profile| profile.indivisible)
-                && self.state.market.shares(agent).is_some_and(|shares| shares.iter().any(is_blend))
+            self.state.members[agent]
+                .profile
+                .as_ref()
+                .is_some_and(|profile| profile.indivisible)
+                && self
+                    .state
+                    .market
+                    .shares(agent)
+                    .is_some_and(|shares| shares.iter().any(is_blend))
         };
         let split: Vec<usize> = (0..self.seats.len()).filter(is_split).collect();
         if split.is_empty() {
@@ -146,7 +190,10 @@ impl Machine {
         match (standing.cost, standing.bound) {
             (Some(cost), _) => {
                 let cost = number(cost, 8);
-                format!("the best allocation so far fits and costs {cost}, {}", self.proof())
+                format!(
+                    "the best allocation so far fits and costs {cost}, {}",
+                    self.proof()
+                )
             }
             (None, Some(bound)) => format!(
                 "no allocation that fits was found yet, and none can cost less than {}",
@@ -165,14 +212,19 @@ impl Machine {
             (Some(_), Some(gap)) if gap > 0.0 && gap < 1.0 => {
                 format!("within {}% of the optimum", number(100.0 * gap, 2))
             }
-            (Some((cost, bound)), _) => format!("within {} of the optimum", number(cost - bound, 2)),
+            (Some((cost, bound)), _) => {
+                format!("within {} of the optimum", number(cost - bound, 2))
+            }
             (None, _) => "with no bound on the optimum".into(),
         }
     }
 
     fn miss(&self, resource: usize, by: f64) -> String {
         let side = if by > 0.0 { "over" } else { "short of" };
-        let (name, capacity) = (&self.resource_names[resource], self.state.capacities[resource]);
+        let (name, capacity) = (
+            &self.resource_names[resource],
+            self.state.capacities[resource],
+        );
         let (capacity, by) = (number(capacity, 8), number(by.abs(), 4));
         format!("{name} is {side} its capacity of {capacity} by {by}")
     }

@@ -31,7 +31,12 @@ const LONGEST_BATCH: usize = 1 << 16;
 type Reply<T> = oneshot::Sender<Result<T, Refusal>>;
 
 pub(super) enum Command {
-    Join { stream: StreamId, greeting: Greeting, postbox: Postbox, reply: Reply<()> },
+    Join {
+        stream: StreamId,
+        greeting: Greeting,
+        postbox: Postbox,
+        reply: Reply<()>,
+    },
     /// With the sender's turn, which it gets back once the input is handled.
     Input(Input, Option<OwnedSemaphorePermit>),
     Change(Change, Reply<Receipt>),
@@ -100,8 +105,16 @@ impl Driver {
 impl Running {
     fn idle_time(&self) -> Duration {
         let snapshot = self.stale.then_some(self.next_snapshot);
-        let wake = self.driver.machine.deadline().into_iter().chain(snapshot).min();
-        wake.map_or(Duration::MAX, |wake| wake.saturating_sub(self.start.elapsed()))
+        let wake = self
+            .driver
+            .machine
+            .deadline()
+            .into_iter()
+            .chain(snapshot)
+            .min();
+        wake.map_or(Duration::MAX, |wake| {
+            wake.saturating_sub(self.start.elapsed())
+        })
     }
 
     /// Says whether to go on.
@@ -109,7 +122,12 @@ impl Running {
         let now = self.start.elapsed();
         self.stale = true;
         match command {
-            Command::Join { stream, greeting, postbox, reply } => {
+            Command::Join {
+                stream,
+                greeting,
+                postbox,
+                reply,
+            } => {
                 let joined = self.driver.machine.join(now, stream, greeting);
                 match &joined {
                     Ok(()) => drop(self.postboxes.insert(stream, postbox)),
@@ -130,11 +148,15 @@ impl Running {
 
     /// Applies a change, and keeps the tokens in step with the agents.
     fn change(&mut self, now: Duration, change: Change) -> Result<Receipt, Refusal> {
-        let Driver { machine, access, .. } = &mut self.driver;
+        let Driver {
+            machine, access, ..
+        } = &mut self.driver;
         machine.check_change(&change)?;
         match &change {
             Change::AddAgent(name) => {
-                access.enrol([name.as_str()]).map_err(|error| Refusal::Unfit(error.to_string()))?;
+                access
+                    .enrol([name.as_str()])
+                    .map_err(|error| Refusal::Unfit(error.to_string()))?;
             }
             Change::RemoveAgent(name) => access.revoke(name),
             Change::Capacities(_) => {}
@@ -152,11 +174,19 @@ impl Running {
         let is_news = |event: &Event| matches!(event, Event::Finished(_) | Event::Changed { .. });
         let urgent = pending.events.iter().any(is_news) || self.driver.machine.is_over();
         self.stale |= !pending.events.is_empty();
-        let failures: Vec<Event> = pending.events.iter().filter_map(|e| self.store(e)).collect();
+        let failures: Vec<Event> = pending
+            .events
+            .iter()
+            .filter_map(|e| self.store(e))
+            .collect();
         if urgent {
             self.snapshot();
         }
-        pending.events.into_iter().chain(failures).for_each(|event| self.emit(event));
+        pending
+            .events
+            .into_iter()
+            .chain(failures)
+            .for_each(|event| self.emit(event));
         for (stream, delivery) in pending.deliveries {
             let closes = matches!(delivery, Delivery::Close(_));
             if let Some(postbox) = self.postboxes.get(&stream) {
@@ -177,9 +207,17 @@ impl Running {
 
     /// Stores the event's result, if it has one. Returns a warning if that fails and the run goes on.
     fn store(&mut self, event: &Event) -> Option<Event> {
-        let Event::Finished(result) = event else { return None };
-        let stored = self.driver.store_result.as_mut().map_or(Ok(()), |store| store(result));
-        let stored = self.result.insert(stored.map(|()| result.clone()).map_err(Error::StoreResult));
+        let Event::Finished(result) = event else {
+            return None;
+        };
+        let stored = self
+            .driver
+            .store_result
+            .as_mut()
+            .map_or(Ok(()), |store| store(result));
+        let stored = self
+            .result
+            .insert(stored.map(|()| result.clone()).map_err(Error::StoreResult));
         let error = stored.as_ref().err().filter(|_| result.serving)?;
         Some(Event::Warning(error.to_string()))
     }

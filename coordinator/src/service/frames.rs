@@ -19,7 +19,10 @@ pub(super) struct Frames {
 
 impl Frames {
     pub fn new(body: Body) -> Self {
-        Self { body: body.into_data_stream(), rest: Bytes::new() }
+        Self {
+            body: body.into_data_stream(),
+            rest: Bytes::new(),
+        }
     }
 
     /// The length of the next message, if that is at most `limit`.
@@ -28,7 +31,9 @@ impl Frames {
             return Err(Departure::Closed);
         }
         let prefix = self.take(PREFIX_BYTES).await?;
-        let length = prefix[1..].iter().fold(0, |length, &byte| length << 8 | usize::from(byte));
+        let length = prefix[1..]
+            .iter()
+            .fold(0, |length, &byte| length << 8 | usize::from(byte));
         if prefix[0] != 0 {
             let why = "messages must be sent without compression";
             Err(Departure::Refused(Refusal::Invalid(why.into())))

@@ -2,9 +2,8 @@
 
 use std::{
     net::SocketAddr,
-    sync::{Arc, Mutex, mpsc},
+    sync::{Arc, mpsc},
     thread,
-    time::Instant,
 };
 
 use tokio::{
@@ -49,15 +48,26 @@ impl Coordinator {
         let access = Access::new(&settings)?;
         access.check_address(settings.listen)?;
         let transport = server::transport(access.tls())?;
-        let folder = settings.state.as_deref().map(|path| Folder::lock(path, problem)).transpose()?;
+        let folder = settings
+            .state
+            .as_deref()
+            .map(|path| Folder::lock(path, problem))
+            .transpose()?;
         let load = |folder: &Folder| folder.load(|state| state.check(problem, &settings.method));
         let stored = folder.as_ref().map(load).transpose()?.flatten();
         let resumed = stored.is_some();
         let state = stored.unwrap_or_else(|| {
-            State::new(problem, &settings, &format!("{:016x}", rand::random::<u64>()))
+            State::new(
+                problem,
+                &settings,
+                &format!("{:016x}", rand::random::<u64>()),
+            )
         });
         access.enrol(state.agents())?;
-        let unbound = |cause| Error::Listen { address: settings.listen, cause };
+        let unbound = |cause| Error::Listen {
+            address: settings.listen,
+            cause,
+        };
         let listener = listener::bind(settings.listen).map_err(unbound)?;
         let address = listener.local_addr().map_err(unbound)?;
 
@@ -66,13 +76,7 @@ impl Coordinator {
         let (commands, inbox) = mpsc::channel();
         let (event_sender, events) = broadcast::channel(SPARE_EVENTS + 2 * problem.agents.len());
         let (status_sender, status) = watch::channel(Arc::new(machine.status()));
-        let edge = Arc::new(Edge {
-            problem,
-            access: access.clone(),
-            commands: commands.clone(),
-            refusals: Arc::default(),
-            quiet_at: Mutex::new(Instant::now()),
-        });
+        let edge = Arc::new(Edge::new(problem, access.clone(), commands.clone()));
         let driver = Driver {
             machine,
             folder,
@@ -88,7 +92,15 @@ impl Coordinator {
             .spawn(move || finished.send(driver.run(inbox)).is_ok())
             .map_err(|error| Error::Internal(format!("cannot start a thread: {error}")))?;
         let server = tokio::spawn(server::serve(transport, listener, edge, status.clone()));
-        Ok(Self { address, access, control: Control(commands), status, events, result, server })
+        Ok(Self {
+            address,
+            access,
+            control: Control(commands),
+            status,
+            events,
+            result,
+            server,
+        })
     }
 
     /// The address that it listens on, with the port that was picked.
@@ -117,9 +129,9 @@ impl Coordinator {
     pub async fn next_event(&mut self) -> Option<Event> {
         match self.events.recv().await {
             Ok(event) => Some(event),
-            Err(RecvError::Lagged(missed)) => {
-                Some(Event::Warning(format!("the log fell behind and skipped {missed} events")))
-            }
+            Err(RecvError::Lagged(missed)) => Some(Event::Warning(format!(
+                "the log fell behind and skipped {missed} events"
+            ))),
             Err(RecvError::Closed) => None,
         }
     }
@@ -158,7 +170,10 @@ impl Control {
     /// Reports that an agent which the caller started is gone for good, so that nobody waits for it.
     /// A solve that needs it ends `agent_failed` with this reason.
     pub fn agent_died(&self, agent: &str, reason: &str) {
-        let input = Input::Died { agent: agent.into(), reason: reason.into() };
+        let input = Input::Died {
+            agent: agent.into(),
+            reason: reason.into(),
+        };
         self.send(Command::Input(input, None));
     }
 

@@ -6,7 +6,6 @@ use std::{
         Arc,
         atomic::{AtomicU64, Ordering},
     },
-    time::Duration,
 };
 
 use axum::{
@@ -37,8 +36,6 @@ use crate::{
     wire,
 };
 
-/// How long a stream may take to say Hello.
-const HELLO_TIMEOUT: Duration = Duration::from_secs(30);
 /// Room for 100,000 resources with long names.
 const HELLO_BYTES: usize = 16 << 20;
 /// The memory for all streams that have not been welcomed yet, in bytes.
@@ -56,12 +53,21 @@ pub(super) struct Door {
 
 impl Door {
     pub fn new(edge: Arc<Edge>) -> Self {
-        Self { edge, lobby: Arc::new(Semaphore::new(LOBBY_BYTES)), next_stream: AtomicU64::new(0) }
+        Self {
+            edge,
+            lobby: Arc::new(Semaphore::new(LOBBY_BYTES)),
+            next_stream: AtomicU64::new(0),
+        }
     }
 
     pub fn join(&self, request: Request) -> Response<Body> {
         let peer = listener::peer(request.extensions());
-        let token = bearer(request.headers().get(header::AUTHORIZATION).map(HeaderValue::as_bytes));
+        let token = bearer(
+            request
+                .headers()
+                .get(header::AUTHORIZATION)
+                .map(HeaderValue::as_bytes),
+        );
         let identity = self.edge.access.identify(token);
         let admitted = identity.and_then(|name| Ok((name, reserve(&self.lobby, STREAM_BYTES)?)));
         let (identity, place) = match admitted {
@@ -80,12 +86,17 @@ impl Door {
         };
         tokio::spawn(session.run(peer, identity, place));
 
-        let outgoing = Outgoing { mailbox, problem: self.edge.problem.clone() };
+        let outgoing = Outgoing {
+            mailbox,
+            problem: self.edge.problem.clone(),
+        };
         let encoder =
             ProstCodec::<CoordinatorMessage, AgentMessage>::raw_encoder(BufferSettings::default());
         let body = EncodeBody::new_server(encoder, outgoing, None, Default::default(), None);
         let mut response = Response::new(Body::new(body));
-        response.headers_mut().insert(header::CONTENT_TYPE, tonic::metadata::GRPC_CONTENT_TYPE);
+        response
+            .headers_mut()
+            .insert(header::CONTENT_TYPE, tonic::metadata::GRPC_CONTENT_TYPE);
         response
     }
 }
@@ -93,7 +104,10 @@ impl Door {
 fn reserve(lobby: &Arc<Semaphore>, bytes: usize) -> Result<OwnedSemaphorePermit, Refusal> {
     let full = || Refusal::Unavailable("too many streams are joining at once; try again".into());
     let bytes = u32::try_from(bytes).map_err(|_| full())?;
-    lobby.clone().try_acquire_many_owned(bytes).map_err(|_| full())
+    lobby
+        .clone()
+        .try_acquire_many_owned(bytes)
+        .map_err(|_| full())
 }
 
 /// The reading side of one stream.
@@ -138,24 +152,33 @@ impl Session {
         identity: Option<Arc<str>>,
         mut place: OwnedSemaphorePermit,
     ) -> Result<Arc<View>, Refusal> {
-        let greeting = match timeout(HELLO_TIMEOUT, self.hello(&mut place)).await {
+        let greeting = match timeout(self.edge.patience, self.hello(&mut place)).await {
             Ok(Ok(greeting)) => greeting,
             Ok(Err(Departure::Refused(refusal))) => return Err(refusal),
             Ok(Err(_)) => return Err(Refusal::Invalid("the stream ended before a Hello".into())),
             Err(_) => {
-                let seconds = HELLO_TIMEOUT.as_secs();
-                return Err(Refusal::TooSlow(format!("no Hello came within {seconds} s")));
+                let seconds = self.edge.patience.as_secs();
+                return Err(Refusal::TooSlow(format!(
+                    "no Hello came within {seconds} s"
+                )));
             }
         };
         if let Some(holder) = identity.filter(|holder| **holder != greeting.name) {
             let claimed = text::name(&greeting.name);
-            return Err(Refusal::Forbidden(format!("the token of {holder} cannot join as {claimed}")));
+            return Err(Refusal::Forbidden(format!(
+                "the token of {holder} cannot join as {claimed}"
+            )));
         }
         let view = greeting.profile.view.clone();
         self.mailbox.address(&greeting);
         let (reply, admitted) = oneshot::channel();
         let postbox = Postbox(self.mailbox.clone());
-        self.edge.send(Command::Join { stream: self.stream, greeting, postbox, reply });
+        self.edge.send(Command::Join {
+            stream: self.stream,
+            greeting,
+            postbox,
+            reply,
+        });
         admitted.await.map_err(|_| shutting_down())??;
         Ok(view)
     }

@@ -25,15 +25,17 @@ use super::Edge;
 const SPARE_CONNECTIONS: usize = 4096;
 /// The usual 128 would make most of a thousand agents that dial at once wait for a retransmission.
 const BACKLOG: u32 = 4096;
-/// How long a new connection may take over its TLS handshake, or over HTTP/2's preface.
-pub(super) const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(30);
 /// The length of HTTP/2's preface. Keepalives start only after it.
 const PREFACE_BYTES: usize = 24;
 /// After `accept` fails, as it does when the process is out of files, trying at once would spin.
 const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
 
 pub(super) fn bind(address: SocketAddr) -> io::Result<TcpListener> {
-    let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+    let socket = if address.is_ipv4() {
+        TcpSocket::new_v4()
+    } else {
+        TcpSocket::new_v6()
+    }?;
     // A restarted coordinator needs its port back while the old connections linger.
     #[cfg(unix)]
     socket.set_reuseaddr(true)?;
@@ -59,8 +61,14 @@ pub(super) async fn accept(
                 // tonic sets this only on sockets that it accepts itself. Without it each round can
                 // lose 40 ms to Nagle's algorithm.
                 let _ = socket.set_nodelay(true);
-                let silence = Some((PREFACE_BYTES, Box::pin(sleep(HANDSHAKE_TIMEOUT))));
-                let _ = accepted.send(Ok(Connection { socket, silence, _place: place })).await;
+                let silence = Some((PREFACE_BYTES, Box::pin(sleep(edge.patience))));
+                let _ = accepted
+                    .send(Ok(Connection {
+                        socket,
+                        silence,
+                        _place: place,
+                    }))
+                    .await;
             }
             (Ok((_, peer)), Err(_)) => {
                 edge.warn(|| format!("turned away {peer}: {most} connections are open already"));
@@ -75,8 +83,15 @@ pub(super) async fn accept(
 
 /// The address that a request came from.
 pub(super) fn peer(extensions: &tonic::Extensions) -> Option<SocketAddr> {
-    let tls = || extensions.get::<TlsConnectInfo<TcpConnectInfo>>().map(TlsConnectInfo::get_ref);
-    extensions.get::<TcpConnectInfo>().or_else(tls)?.remote_addr()
+    let tls = || {
+        extensions
+            .get::<TlsConnectInfo<TcpConnectInfo>>()
+            .map(TlsConnectInfo::get_ref)
+    };
+    extensions
+        .get::<TcpConnectInfo>()
+        .or_else(tls)?
+        .remote_addr()
 }
 
 pub(super) struct Connection {

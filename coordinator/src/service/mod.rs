@@ -8,6 +8,8 @@ mod listener;
 mod mailbox;
 mod operator;
 mod server;
+#[cfg(test)]
+mod tests;
 
 use std::{
     net::SocketAddr,
@@ -23,6 +25,8 @@ use self::driver::Command;
 pub use self::handle::{Control, Coordinator};
 use crate::{Access, problem::Problem, rounds::Refusal};
 
+/// How long a newcomer may take over each of the TLS handshake, HTTP/2's preface and its Hello.
+const PATIENCE: Duration = Duration::from_secs(30);
 /// Strangers can cause this many warnings in a row, so that they cannot flood the log…
 const WARNING_BURST: u32 = 20;
 /// …and then one in each such span.
@@ -34,12 +38,25 @@ struct Edge {
     access: Access,
     /// The channel has no bound of its own. Each sender keeps to one command in flight instead.
     commands: mpsc::Sender<Command>,
+    patience: Duration,
     refusals: Arc<AtomicU64>,
     /// When the warnings given so far are paid off.
     quiet_at: Mutex<Instant>,
 }
 
 impl Edge {
+    fn new(problem: Arc<Problem>, access: Access, commands: mpsc::Sender<Command>) -> Self {
+        let quiet_at = Mutex::new(Instant::now());
+        Self {
+            problem,
+            access,
+            commands,
+            patience: PATIENCE,
+            refusals: Arc::default(),
+            quiet_at,
+        }
+    }
+
     /// A command that the driver no longer takes is dropped, which tells whoever waits on it.
     fn send(&self, command: Command) {
         let _ = self.commands.send(command);

@@ -20,9 +20,17 @@ pub(super) struct Guard(pub Arc<Edge>);
 
 impl Interceptor for Guard {
     fn call(&mut self, request: Request<()>) -> Result<Request<()>, tonic::Status> {
-        let token = bearer(request.metadata().get("authorization").map(|value| value.as_bytes()));
+        let token = bearer(
+            request
+                .metadata()
+                .get("authorization")
+                .map(|value| value.as_bytes()),
+        );
         let allowed = self.0.access.authorize_operator(token);
-        allowed.inspect_err(|why| self.0.note_refusal(listener::peer(request.extensions()), why))?;
+        allowed.inspect_err(|why| {
+            self.0
+                .note_refusal(listener::peer(request.extensions()), why)
+        })?;
         Ok(request)
     }
 }
@@ -36,7 +44,11 @@ pub(super) struct Operator {
 
 impl Operator {
     pub fn new(edge: Arc<Edge>, status: watch::Receiver<Arc<Status>>) -> Self {
-        Self { edge, status, turn: Arc::default() }
+        Self {
+            edge,
+            status,
+            turn: Arc::default(),
+        }
     }
 
     async fn change(&self, change: Change) -> Answer<Receipt> {
@@ -49,7 +61,10 @@ impl Operator {
             receipt.await.ok()
         });
         let receipt = waiting.await.ok().flatten().ok_or_else(shutting_down)??;
-        Ok(Response::new(Receipt { solve: receipt.solve, message: receipt.message }))
+        Ok(Response::new(Receipt {
+            solve: receipt.solve,
+            message: receipt.message,
+        }))
     }
 }
 
@@ -64,19 +79,26 @@ impl operator_server::Operator for Operator {
 
     async fn watch(&self, _: Request<StatusRequest>) -> Answer<Self::WatchStream> {
         let statuses = WatchStream::new(self.status.clone());
-        Ok(Response::new(Box::pin(statuses.map(|status| Ok(RunStatus::from(&*status))))))
+        Ok(Response::new(Box::pin(
+            statuses.map(|status| Ok(RunStatus::from(&*status))),
+        )))
     }
 
     async fn set_capacities(&self, request: Request<SetCapacitiesRequest>) -> Answer<Receipt> {
         let capacities = request.into_inner().capacities.into_iter();
-        self.change(Change::Capacities(capacities.map(|c| (c.resource, c.capacity)).collect())).await
+        self.change(Change::Capacities(
+            capacities.map(|c| (c.resource, c.capacity)).collect(),
+        ))
+        .await
     }
 
     async fn add_agent(&self, request: Request<AgentRequest>) -> Answer<Receipt> {
-        self.change(Change::AddAgent(request.into_inner().name)).await
+        self.change(Change::AddAgent(request.into_inner().name))
+            .await
     }
 
     async fn remove_agent(&self, request: Request<AgentRequest>) -> Answer<Receipt> {
-        self.change(Change::RemoveAgent(request.into_inner().name)).await
+        self.change(Change::RemoveAgent(request.into_inner().name))
+            .await
     }
 }

@@ -28,7 +28,10 @@ pub(super) fn decode(bytes: &[u8]) -> Result<Kind, Refusal> {
         count(bytes)?;
     }
     let empty = || Refusal::Invalid("the message is none of Hello, Response and Failure".into());
-    AgentMessage::decode(bytes).map_err(garbled)?.kind.ok_or_else(empty)
+    AgentMessage::decode(bytes)
+        .map_err(garbled)?
+        .kind
+        .ok_or_else(empty)
 }
 
 fn count(message: &[u8]) -> Result<(), Refusal> {
@@ -43,7 +46,9 @@ fn count(message: &[u8]) -> Result<(), Refusal> {
         visit(body, |field, entry| {
             entries += usize::from(field == list);
             if entries > MOST_ENTRIES {
-                Err(Refusal::TooMuch(format!("a message may list at most {MOST_ENTRIES} {noun}")))
+                Err(Refusal::TooMuch(format!(
+                    "a message may list at most {MOST_ENTRIES} {noun}"
+                )))
             } else if (kind, field) == (RESPONSE, list) {
                 weigh_index(entry)
             } else {
@@ -65,7 +70,9 @@ fn weigh_index(offer: &[u8]) -> Result<(), Refusal> {
         Ok(())
     })?;
     if index > usage {
-        return Err(Refusal::Invalid("an offer has more entries in index than in usage".into()));
+        return Err(Refusal::Invalid(
+            "an offer has more entries in index than in usage".into(),
+        ));
     }
     Ok(())
 }

@@ -21,7 +21,9 @@ const LONGEST_MODEL: usize = 1024;
 /// Reads the first message of a stream.
 pub(crate) fn read_hello(bytes: &[u8], problem: &Problem) -> Result<Greeting, Refusal> {
     let Kind::Hello(hello) = decode(bytes)? else {
-        return Err(Refusal::Invalid("the first message of a stream must be Hello".into()));
+        return Err(Refusal::Invalid(
+            "the first message of a stream must be Hello".into(),
+        ));
     };
     if hello.model.len() > LONGEST_MODEL {
         return Err(Refusal::Invalid(format!(
@@ -29,8 +31,16 @@ pub(crate) fn read_hello(bytes: &[u8], problem: &Problem) -> Result<Greeting, Re
         )));
     }
     let view = Arc::new(view(&hello.resources, problem).map_err(Refusal::Invalid)?);
-    let profile = Profile { view, indivisible: hello.indivisible, model: hello.model };
-    Ok(Greeting { name: hello.name, profile, confirms: hello.confirms })
+    let profile = Profile {
+        view,
+        indivisible: hello.indivisible,
+        model: hello.model,
+    };
+    Ok(Greeting {
+        name: hello.name,
+        profile,
+        confirms: hello.confirms,
+    })
 }
 
 fn view(names: &[String], problem: &Problem) -> Result<View, String> {
@@ -54,7 +64,10 @@ pub(crate) fn read_reply(bytes: &[u8], stream: StreamId, view: &View) -> Result<
         Kind::Hello(_) => Err(Refusal::Invalid(
             "Hello may only be the first message; to change the model, open a new stream".into(),
         )),
-        Kind::Failure(failure) => Ok(Input::Fail { stream, message: failure.message }),
+        Kind::Failure(failure) => Ok(Input::Fail {
+            stream,
+            message: failure.message,
+        }),
         Kind::Response(proto::Response { round, offers }) => {
             if offers.is_empty() {
                 let why = format!("round {round}: a Response needs at least one offer");
@@ -63,34 +76,64 @@ pub(crate) fn read_reply(bytes: &[u8], stream: StreamId, view: &View) -> Result<
             let checked = offers.into_iter().enumerate().map(|(part, sent)| {
                 offer(sent, view).map_err(|why| format!("round {round}, offer {part}: {why}"))
             });
-            let offers = checked.collect::<Result<_, _>>().map_err(Refusal::Invalid)?;
-            Ok(Input::Answer { stream, round, offers })
+            let offers = checked
+                .collect::<Result<_, _>>()
+                .map_err(Refusal::Invalid)?;
+            Ok(Input::Answer {
+                stream,
+                round,
+                offers,
+            })
         }
     }
 }
 
 fn offer(sent: proto::Offer, view: &View) -> Result<Offer, String> {
-    let proto::Offer { cost, mut usage, mut index, plan, bound, ray } = sent;
+    let proto::Offer {
+        cost,
+        mut usage,
+        mut index,
+        plan,
+        bound,
+        ray,
+    } = sent;
     check_numbers("cost", &[cost])?;
     check_numbers("usage", &usage)?;
     check_numbers("plan", &plan)?;
     // A solver that has proven nothing yet reports minus infinity, which is true.
-    let bound = bound.map(|bound| if bound < -LARGEST_NUMBER { -LARGEST_NUMBER } else { bound });
+    let bound = bound.map(|bound| {
+        if bound < -LARGEST_NUMBER {
+            -LARGEST_NUMBER
+        } else {
+            bound
+        }
+    });
     check_numbers("bound", bound.as_slice())?;
 
     let (values, resources) = (usage.len(), view.len());
     if index.is_empty() {
         if values != 0 && values != resources {
-            return Err(format!("usage has length {values}, but Welcome listed {resources} resources"));
+            return Err(format!(
+                "usage has length {values}, but Welcome listed {resources} resources"
+            ));
         }
         index.reserve_exact(usage.iter().filter(|&&value| value != 0.0).count());
-        index.extend((0..).zip(&usage).filter(|&(_, &value)| value != 0.0).map(|(own, _)| own));
+        index.extend(
+            (0..)
+                .zip(&usage)
+                .filter(|&(_, &value)| value != 0.0)
+                .map(|(own, _)| own),
+        );
         usage.retain(|&value| value != 0.0);
     } else if index.len() != values {
-        return Err(format!("usage has length {values}, but index has length {}", index.len()));
+        return Err(format!(
+            "usage has length {values}, but index has length {}",
+            index.len()
+        ));
     }
     for own in &mut index {
-        let outside = || format!("index {own} is out of range: Welcome listed {resources} resources");
+        let outside =
+            || format!("index {own} is out of range: Welcome listed {resources} resources");
         *own = view.global(*own).ok_or_else(outside)?;
     }
     if !index.is_sorted() {
@@ -104,11 +147,21 @@ fn offer(sent: proto::Offer, view: &View) -> Result<Offer, String> {
     // The market keeps offers for many rounds.
     usage.shrink_to_fit();
     index.shrink_to_fit();
-    Ok(Offer { cost, index, usage, plan, bound, ray })
+    Ok(Offer {
+        cost,
+        index,
+        usage,
+        plan,
+        bound,
+        ray,
+    })
 }
 
 fn check_numbers(field: &str, numbers: &[f64]) -> Result<(), String> {
-    match numbers.iter().find(|number| !(-LARGEST_NUMBER..=LARGEST_NUMBER).contains(number)) {
+    match numbers
+        .iter()
+        .find(|number| !(-LARGEST_NUMBER..=LARGEST_NUMBER).contains(number))
+    {
         None => Ok(()),
         Some(number) => Err(format!(
             "{field} holds {number:e}; numbers must be finite and at most {LARGEST_NUMBER:e} in size"

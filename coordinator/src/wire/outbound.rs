@@ -21,13 +21,25 @@ const DENSE_VALUES: usize = 1 << 16;
 const ENVELOPE_BYTES: usize = 16;
 
 pub(crate) fn welcome(run: &str, view: &View, problem: &Problem) -> CoordinatorMessage {
-    let resources = view.iter().map(|r| problem.resources[r].name.clone()).collect();
-    envelope(Kind::Welcome(proto::Welcome { run: run.into(), resources }))
+    let resources = view
+        .iter()
+        .map(|r| problem.resources[r].name.clone())
+        .collect();
+    envelope(Kind::Welcome(proto::Welcome {
+        run: run.into(),
+        resources,
+    }))
 }
 
 pub(crate) fn prices(quote: &Quote, view: &View) -> CoordinatorMessage {
-    let keep = Some(proto::Rounds { rounds: quote.keep.clone() });
-    envelope(Kind::Prices(proto::Prices { round: quote.round, values: view.select(&quote.prices), keep }))
+    let keep = Some(proto::Rounds {
+        rounds: quote.keep.clone(),
+    });
+    envelope(Kind::Prices(proto::Prices {
+        round: quote.round,
+        values: view.select(&quote.prices),
+        keep,
+    }))
 }
 
 pub(crate) fn outcome(allotment: Allotment, view: &View) -> CoordinatorMessage {
@@ -37,15 +49,20 @@ pub(crate) fn outcome(allotment: Allotment, view: &View) -> CoordinatorMessage {
     };
     let small = allotment.shares.len().saturating_mul(view.len()) <= DENSE_VALUES;
     let shares = allotment.shares.into_iter();
-    let blended = allotment.blended.iter().map(|(round, prices)| proto::Prices {
-        round: *round,
-        values: view.select(prices),
-        keep: None,
-    });
+    let blended = allotment
+        .blended
+        .iter()
+        .map(|(round, prices)| proto::Prices {
+            round: *round,
+            values: view.select(prices),
+            keep: None,
+        });
     let mut outcome = proto::Outcome {
         status: allotment.verdict.to_string(),
         prices: view.select(&allotment.prices),
-        shares: shares.map(|s| share(s, view.len(), own_numbers.as_ref(), small)).collect(),
+        shares: shares
+            .map(|s| share(s, view.len(), own_numbers.as_ref(), small))
+            .collect(),
         blended: blended.collect(),
         message: allotment.message.to_string(),
         more: allotment.more,
@@ -68,14 +85,25 @@ fn share(
     let mut entries: Vec<(u32, f64)> = entries.filter_map(|(r, v)| Some((own(r)?, v))).collect();
     let (index, usage) = if small || entries.len() == resources {
         let mut usage = vec![0.0; resources];
-        entries.into_iter().for_each(|(own, value)| usage[own as usize] = value);
+        entries
+            .into_iter()
+            .for_each(|(own, value)| usage[own as usize] = value);
         (Vec::new(), usage)
     } else {
         entries.sort_unstable_by_key(|&(own, _)| own);
         entries.into_iter().unzip()
     };
-    let blend = share.blend.into_iter().map(|(round, weight)| proto::Weight { round, weight });
-    proto::Share { cost: share.cost, usage, index, plan: share.plan, blend: blend.collect() }
+    let blend = share
+        .blend
+        .into_iter()
+        .map(|(round, weight)| proto::Weight { round, weight });
+    proto::Share {
+        cost: share.cost,
+        usage,
+        index,
+        plan: share.plan,
+        blend: blend.collect(),
+    }
 }
 
 fn envelope(kind: Kind) -> CoordinatorMessage {

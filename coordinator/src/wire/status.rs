@@ -20,7 +20,13 @@ fn unknown(what: &str, word: &str) -> MalformedStatus {
 
 impl From<&Status> for proto::RunStatus {
     fn from(status: &Status) -> Self {
-        let Totals { results, joins, refusals, waiting_seconds, pricing_seconds } = status.totals;
+        let Totals {
+            results,
+            joins,
+            refusals,
+            waiting_seconds,
+            pricing_seconds,
+        } = status.totals;
         Self {
             problem: status.problem.clone(),
             run: status.run.clone(),
@@ -36,7 +42,13 @@ impl From<&Status> for proto::RunStatus {
             resources: status.resources.iter().map(write_resource).collect(),
             agents: status.agents.iter().map(write_agent).collect(),
             history: status.history.iter().map(write_round).collect(),
-            totals: Some(proto::Totals { results, joins, refusals, waiting_seconds, pricing_seconds }),
+            totals: Some(proto::Totals {
+                results,
+                joins,
+                refusals,
+                waiting_seconds,
+                pricing_seconds,
+            }),
         }
     }
 }
@@ -49,8 +61,13 @@ impl TryFrom<proto::RunStatus> for Status {
             "" => None,
             word => Some(Verdict::from_name(word).ok_or_else(|| unknown("status", word))?),
         };
-        let proto::Totals { results, joins, refusals, waiting_seconds, pricing_seconds } =
-            sent.totals.unwrap_or_default();
+        let proto::Totals {
+            results,
+            joins,
+            refusals,
+            waiting_seconds,
+            pricing_seconds,
+        } = sent.totals.unwrap_or_default();
         let resources = sent.resources.len();
         Ok(Self {
             problem: sent.problem,
@@ -64,34 +81,98 @@ impl TryFrom<proto::RunStatus> for Status {
             seconds: sent.seconds,
             gap_target: sent.gap_target,
             standing: read_standing(sent.standing),
-            resources: sent.resources.into_iter().map(read_resource).collect::<Result<_, _>>()?,
-            agents: sent.agents.into_iter().map(|a| read_agent(a, resources)).collect::<Result<_, _>>()?,
+            resources: sent
+                .resources
+                .into_iter()
+                .map(read_resource)
+                .collect::<Result<_, _>>()?,
+            agents: sent
+                .agents
+                .into_iter()
+                .map(|a| read_agent(a, resources))
+                .collect::<Result<_, _>>()?,
             history: sent.history.into_iter().map(read_round).collect(),
-            totals: Totals { results, joins, refusals, waiting_seconds, pricing_seconds },
+            totals: Totals {
+                results,
+                joins,
+                refusals,
+                waiting_seconds,
+                pricing_seconds,
+            },
         })
     }
 }
 
 fn write_standing(standing: &Standing) -> proto::Standing {
-    let Standing { bound, cost, gap, violation, ref worst } = *standing;
-    proto::Standing { bound, cost, gap, violation, worst: worst.as_deref().map(String::from) }
+    let Standing {
+        bound,
+        cost,
+        gap,
+        violation,
+        ref worst,
+    } = *standing;
+    proto::Standing {
+        bound,
+        cost,
+        gap,
+        violation,
+        worst: worst.as_deref().map(String::from),
+    }
 }
 
 fn read_standing(sent: Option<proto::Standing>) -> Standing {
-    let proto::Standing { bound, cost, gap, violation, worst } = sent.unwrap_or_default();
-    Standing { bound, cost, gap, violation, worst: worst.map(Arc::from) }
+    let proto::Standing {
+        bound,
+        cost,
+        gap,
+        violation,
+        worst,
+    } = sent.unwrap_or_default();
+    Standing {
+        bound,
+        cost,
+        gap,
+        violation,
+        worst: worst.map(Arc::from),
+    }
 }
 
 fn write_resource(resource: &ResourceStatus) -> proto::ResourceStatus {
-    let ResourceStatus { ref name, sense, capacity, usage, price } = *resource;
-    proto::ResourceStatus { name: name.to_string(), sense: sense.to_string(), capacity, usage, price }
+    let ResourceStatus {
+        ref name,
+        sense,
+        capacity,
+        usage,
+        price,
+    } = *resource;
+    proto::ResourceStatus {
+        name: name.to_string(),
+        sense: sense.to_string(),
+        capacity,
+        usage,
+        price,
+    }
 }
 
 fn read_resource(sent: proto::ResourceStatus) -> Result<ResourceStatus, MalformedStatus> {
-    let proto::ResourceStatus { name, sense: sign, capacity, usage, price } = sent;
+    let proto::ResourceStatus {
+        name,
+        sense: sign,
+        capacity,
+        usage,
+        price,
+    } = sent;
     let mut senses = [Sense::AtMost, Sense::Equal, Sense::AtLeast].into_iter();
-    let sense = senses.find(|s| s.to_string() == sign).ok_or_else(|| unknown("sense", &sign))?;
-    Ok(ResourceStatus { name: name.into(), sense, capacity, usage, price })
+    let sense = senses
+        .find(|s| s.to_string() == sign)
+        .ok_or_else(|| unknown("sense", &sign))?;
+    Ok(ResourceStatus {
+        name: name.into(),
+        sense,
+        capacity,
+        usage,
+        price,
+    })
 }
 
 fn write_agent(agent: &AgentStatus) -> proto::AgentStatus {
@@ -109,10 +190,16 @@ fn write_agent(agent: &AgentStatus) -> proto::AgentStatus {
 }
 
 fn read_agent(sent: proto::AgentStatus, resources: usize) -> Result<AgentStatus, MalformedStatus> {
-    if let Some(outside) = sent.index.iter().find(|&&resource| resource as usize >= resources) {
+    if let Some(outside) = sent
+        .index
+        .iter()
+        .find(|&&resource| resource as usize >= resources)
+    {
         return Err(unknown("resource", &outside.to_string()));
     }
-    let state = AgentState::ALL.into_iter().find(|state| state.as_str() == sent.state);
+    let state = AgentState::ALL
+        .into_iter()
+        .find(|state| state.as_str() == sent.state);
     Ok(AgentStatus {
         name: sent.name.into(),
         state: state.ok_or_else(|| unknown("agent state", &sent.state))?,

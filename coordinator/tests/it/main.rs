@@ -1,0 +1,12 @@
+//! The coordinator through real sockets, with agents made of generated stubs alone.
+#![allow(clippy::unwrap_used)]
+
+mod changes;
+mod endings;
+mod faults;
+mod nonsense;
+mod operator;
+mod restarts;
+mod rounds;
+mod security;
+mod support;
