@@ -27,6 +27,7 @@ mod access;
 mod checkpoint;
 mod error;
 mod event;
+pub mod http;
 pub mod problem;
 mod rounds;
 mod service;

@@ -1,0 +1,28 @@
+// Each agent's state, solve time, cost and payment.
+
+/** By state: its tone, and its rank in the list. Those that need attention come first. */
+const AGENT_STATES = {
+  failed: ["bad", 0],
+  lost: ["bad", 0],
+  away: ["orange", 1],
+  expected: ["orange", 1],
+  solving: ["blue", 2],
+  idle: ["muted", 2],
+  done: ["good", 2],
+};
+const agentTable = new Table(find("#agents"), [
+  nameColumn("Agent"),
+  { title: "State", left: true, key: (row) => row.state, cell: ({ state }) => pill(state, AGENT_STATES[state][0]) },
+  numberColumn("Solve time", "seconds", duration),
+  numberColumn("Cost", "cost"),
+  numberColumn("Payment", "payment"),
+]);
+
+function showAgents({ agents }) {
+  agentTable.show(agents.slice().sort(comparing(({ state }) => AGENT_STATES[state][1], 1)));
+  const tally = Object.keys(AGENT_STATES).flatMap((state) => {
+    const count = agents.filter((agent) => agent.state === state).length;
+    return count ? [`${number(count)} ${state}`] : [];
+  });
+  fill(find("#agents .heading .note"), tally.join(", "));
+}

@@ -1,0 +1,93 @@
+// Prices, and usage against capacity: curves for a group, and a list of everything.
+
+const SENSES = { "<=": "≤", "=": "=", ">=": "≥" };
+const priceChart = new Chart(find("#group-price"));
+const usageChart = new Chart(find("#group-usage"));
+const groupChoice = find("#group-choice");
+const resourceTable = new Table(find("#resources"), [
+  nameColumn("Resource"),
+  numberColumn("Price", "price", (price) => number(price, 4)),
+  { title: "Usage", key: (row) => row.usage, cell: usageCell },
+  { title: "Capacity", key: (row) => row.capacity, cell: (row) => `${SENSES[row.sense]} ${number(row.capacity)}` },
+  { title: "Load", key: loadOf, cell: meter },
+]);
+let groups = new Map();
+
+groupChoice.addEventListener("change", showGroup);
+
+function showResources({ resources }) {
+  const scarcestFirst = (a, b) => {
+    return b.excess - a.excess || Math.abs(b.price) - Math.abs(a.price) || loadOf(b) - loadOf(a);
+  };
+  resourceTable.show(resources.slice().sort(scarcestFirst));
+  const priced = resources.filter((resource) => resource.price !== 0).length;
+  const violated = resources.filter((resource) => resource.excess > 0).length;
+  const note = `${number(priced)} of ${number(resources.length)} priced`;
+  const trouble = violated ? [", ", html("span", { class: "bad" }, `${number(violated)} violated`)] : [];
+  fill(find("#resources .heading .note"), note, ...trouble);
+
+  groups = groupsOf(resources);
+  fill(groupChoice, ...Array.from(groups.keys(), (name) => html("option", { value: name }, name)));
+  groupChoice.hidden = groups.size < 2;
+  find("#group").hidden = groups.size === 0;
+  if (groups.size) showGroup();
+}
+
+/** The members of each group, which are named `grid[0]`, `grid[1]`… in that order. */
+function groupsOf(resources) {
+  const found = new Map();
+  for (const resource of resources) {
+    const [, name, position] = resource.name.match(/^(.+)\[(\d+)\]$/s) ?? [];
+    if (position === "0") found.set(name, []);
+    if (found.get(name)?.length === Number(position)) found.get(name).push(resource);
+  }
+  return new Map([...found].filter(([, members]) => members.length > 1));
+}
+
+function showGroup() {
+  const name = groupChoice.value;
+  const members = groups.get(name);
+  const values = (field) => members.map((member) => member[field]);
+  const size = html("span", { class: "note" }, counted(members.length, "resource"));
+  fill(find("#group-title"), html("bdi", {}, name), " ", size);
+  const byMember = {
+    xs: members.map((_, position) => position),
+    axis: "member",
+    nameAt: (position) => members[position].name,
+    scale: linearScaleFromZero,
+    format: number,
+    stepped: true,
+  };
+  priceChart.show({
+    ...byMember,
+    series: [{ label: "Price", tone: "orange", filled: true, values: values("price") }],
+  });
+  usageChart.show({
+    ...byMember,
+    series: [
+      { label: "Usage", tone: "blue", filled: true, values: values("usage") },
+      { label: "Capacity", tone: "ink", dashed: true, values: values("capacity") },
+    ],
+  });
+}
+
+/** Usage as a share of capacity. It has no meaning for a capacity of 0. */
+function loadOf({ usage, capacity }) {
+  return usage === null || capacity === 0 ? null : usage / capacity;
+}
+
+function usageCell({ usage, excess }) {
+  return excess ? html("strong", { class: "bad" }, number(usage)) : number(usage);
+}
+
+/** A bar for usage, with a mark at the capacity. */
+function meter(resource) {
+  const load = loadOf(resource);
+  if (load === null) return UNKNOWN;
+  const [bar, mark] = [html("div"), html("span")];
+  bar.style.width = `${100 * Math.min(Math.max(load, 0), 1)}%`;
+  mark.style.right = `${100 - 100 / Math.max(load, 1)}%`;
+  const tone = resource.excess ? "bad" : "blue";
+  const title = `${number(100 * load, 3)}% of capacity`;
+  return html("div", { class: `meter ${tone}`, role: "img", title }, bar, mark);
+}

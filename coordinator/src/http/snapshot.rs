@@ -1,0 +1,51 @@
+//! A status as the page's script reads it. This form is private to the page.
+
+use serde::Serialize;
+
+use crate::{Status, Verdict};
+
+/// The lists hold rows and not objects, which halves the size; `page/snapshot.js` names the columns.
+#[derive(Serialize)]
+struct Snapshot<'a, R, A, H> {
+    problem: &'a str,
+    verdict: Option<Verdict>,
+    message: &'a str,
+    serving: bool,
+    solve: u64,
+    rounds: u64,
+    seconds: f64,
+    target: f64,
+    standing: &'a crate::Standing,
+    resources: Vec<R>,
+    agents: Vec<A>,
+    history: Vec<H>,
+}
+
+/// One line of JSON. It holds no `<`, so no name in it can end the element that it is put in.
+pub(super) fn json(status: &Status) -> String {
+    let resources = status.resources.iter();
+    let agents = status.agents.iter();
+    let history = status.history.iter().map(|row| (row.round, &row.standing));
+    let snapshot = Snapshot {
+        problem: &status.problem,
+        verdict: status.verdict,
+        message: &status.message,
+        serving: status.serving,
+        solve: status.solve,
+        rounds: status.rounds,
+        seconds: status.seconds,
+        target: status.gap_target,
+        standing: &status.standing,
+        resources: resources
+            .map(|r| (&r.name, r.sense.to_string(), r.capacity, r.usage, r.price))
+            .collect(),
+        agents: agents
+            .map(|a| (&a.name, a.state.as_str(), a.seconds, a.cost, a.payment))
+            .collect(),
+        history: history
+            .map(|(round, s)| (round, s.bound, s.cost, s.gap, s.violation))
+            .collect(),
+    };
+    let json = serde_json::to_string(&snapshot).expect("text, numbers and lists are all JSON");
+    json.replace('<', "\\u003c")
+}
