@@ -3,6 +3,8 @@
 use std::fmt::{self, Display};
 
 use serde_json::json;
+use shadowprice_agent::ConnectionError;
+use shadowprice_coordinator::Verdict;
 
 use crate::log;
 
@@ -20,13 +22,23 @@ pub enum Exit {
 }
 
 impl Exit {
-    /// The code for a result's `status`.
+    /// The code for a result.
+    pub fn of(verdict: Option<Verdict>) -> Self {
+        verdict.map_or(Self::System, |verdict| Self::from_code(verdict.exit_code()))
+    }
+
+    /// The code for a result's `status`, as an agent is told it.
     pub fn of_status(status: &str) -> Self {
-        match status {
-            "optimal" | "relaxed" => Self::Success,
-            "infeasible" | "unbounded" => Self::NoSolution,
-            "round_limit" | "time_limit" | "interrupted" | "stalled" => Self::StoppedEarly,
-            "agent_failed" | "agent_lost" => Self::AgentFailed,
+        Self::of(Verdict::from_name(status))
+    }
+
+    fn from_code(code: u8) -> Self {
+        match code {
+            0 => Self::Success,
+            2 => Self::Input,
+            3 => Self::NoSolution,
+            4 => Self::StoppedEarly,
+            5 => Self::AgentFailed,
             _ => Self::System,
         }
     }
@@ -66,5 +78,34 @@ impl Failure {
 impl Display for Failure {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter.write_str(&self.message)
+    }
+}
+
+impl From<shadowprice_input::Error> for Failure {
+    fn from(error: shadowprice_input::Error) -> Self {
+        Self::input(error)
+    }
+}
+
+impl From<shadowprice_coordinator::Error> for Failure {
+    fn from(error: shadowprice_coordinator::Error) -> Self {
+        Self::new(Exit::from_code(error.exit_code()), error)
+    }
+}
+
+impl From<ConnectionError> for Failure {
+    fn from(error: ConnectionError) -> Self {
+        use tonic::Code::{InvalidArgument, NotFound, PermissionDenied, Unauthenticated};
+        let exit = match &error {
+            ConnectionError::Settings(_)
+            | ConnectionError::Tls(_)
+            | ConnectionError::Refused {
+                code: InvalidArgument | NotFound | PermissionDenied | Unauthenticated,
+                ..
+            } => Exit::Input,
+            ConnectionError::Failed(_) | ConnectionError::PlanLost(_) => Exit::AgentFailed,
+            _ => Exit::System,
+        };
+        Self::new(exit, error)
     }
 }

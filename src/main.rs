@@ -1,23 +1,34 @@
 //! The `shadowprice` command: arguments, wiring and printing.
 
 mod args;
+mod builtin;
 mod exit;
 mod log;
+mod open_files;
+mod operator;
 mod print;
+mod report;
+mod run;
+mod service;
+mod signals;
 mod text;
 
-use clap::{CommandFactory, Parser};
+use clap::CommandFactory;
 
 use args::{Cli, Command};
 use exit::{Exit, Failure};
 
 fn main() {
-    let cli = Cli::parse();
+    if run::guard::is_leader() {
+        return run::guard::lead();
+    }
+    let cli = args::parse();
+    open_files::make_room();
     log::init(cli.log_format, cli.quiet);
-    let runtime = tokio::runtime::Runtime::new().map_err(Failure::system);
+    let runtime = tokio::runtime::Runtime::new();
     let ended = match &runtime {
         Ok(runtime) => runtime.block_on(dispatch(cli.command)),
-        Err(failure) => Err(Failure::system(failure)),
+        Err(error) => Err(Failure::system(format!("cannot start: {error}"))),
     };
     let exit = ended.unwrap_or_else(Failure::report);
     // Dropping the runtime would wait for any agent that is still deep in a solve.
@@ -26,6 +37,12 @@ fn main() {
 
 async fn dispatch(command: Command) -> Result<Exit, Failure> {
     match command {
+        Command::Run(args) => run::run(args).await,
+        Command::Coordinator(args) => service::coordinator(args).await,
+        Command::Agent(args) => builtin::agent(args).await,
+        Command::Status(args) => operator::status(args).await,
+        Command::Set(args) => operator::set(args).await,
+        Command::Agents(action) => operator::agents(action).await,
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "shadowprice", &mut script);

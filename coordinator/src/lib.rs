@@ -28,6 +28,7 @@ mod checkpoint;
 mod error;
 mod event;
 pub mod http;
+pub mod output;
 pub mod problem;
 mod rounds;
 mod service;

@@ -1,6 +1,7 @@
 //! Carries the libraries' `tracing` events into the log.
 
 use std::fmt::{Debug, Write};
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use serde_json::{Map, Value};
 use tracing::field::{Field, Visit};
@@ -8,7 +9,12 @@ use tracing::{Event, Level, Subscriber};
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
 
-use super::Format;
+static HOSTING: AtomicBool = AtomicBool::new(false);
+
+/// Keeps only the errors of agents in this process, whose coordinator tells the rest.
+pub fn mute_hosted_agents() {
+    HOSTING.store(true, Ordering::Relaxed);
+}
 
 pub fn install() {
     // The transport's own events can quote request headers, and so tokens.
@@ -22,11 +28,16 @@ struct Bridge;
 
 impl<S: Subscriber> Layer<S> for Bridge {
     fn on_event(&self, event: &Event<'_>, _: Context<'_, S>) {
+        let level = *event.metadata().level();
+        let from_agent = event.metadata().target().starts_with("shadowprice_agent");
+        if from_agent && level > Level::ERROR && HOSTING.load(Ordering::Relaxed) {
+            return;
+        }
         let mut fields = Fields::default();
         event.record(&mut fields);
         let name = fields.take("event").unwrap_or_else(|| "note".into());
         let mut message = fields.take("message").unwrap_or_else(|| name.clone());
-        if super::style().format == Format::Text {
+        if !super::is_json() {
             for (key, value) in &fields.0 {
                 let value = value.as_str().map_or_else(|| value.to_string(), Into::into);
                 if !message.contains(&value) {
@@ -34,7 +45,7 @@ impl<S: Subscriber> Layer<S> for Bridge {
                 }
             }
         }
-        super::write(*event.metadata().level(), &name, &message, fields.0.into());
+        super::write(level, &name, &message, fields.0.into());
     }
 }
 

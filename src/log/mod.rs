@@ -1,7 +1,7 @@
 //! The log on standard error: sentences and a table for people, or one JSON object a line.
 
 mod bridge;
-mod progress;
+pub mod progress;
 
 use std::fmt::Write as _;
 use std::io::{self, Write};
@@ -12,6 +12,7 @@ use tracing::Level;
 
 use crate::text::{is_unprintable, printable};
 
+pub use bridge::mute_hosted_agents;
 pub use progress::{end_progress, without_progress};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
@@ -31,6 +32,10 @@ static STYLE: OnceLock<Style> = OnceLock::new();
 
 fn style() -> Style {
     STYLE.get().copied().unwrap_or_default()
+}
+
+pub fn is_json() -> bool {
+    style().format == Format::Json
 }
 
 /// Sets the style, and sends the libraries' `tracing` events to this log.

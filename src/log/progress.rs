@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
 
-use super::{Format, style};
+use super::{is_json, style};
 use crate::text::printable;
 
 const STEPS: u64 = 1000;
@@ -21,7 +21,7 @@ fn bar() -> MutexGuard<'static, Option<ProgressBar>> {
 
 /// Shows `message` beside a bar that is `done` (0 to 1) full, or as full as it was.
 pub fn show(done: Option<f64>, message: &str) {
-    if style().quiet || style().format == Format::Json || !io::stderr().is_terminal() {
+    if style().quiet || is_json() || !io::stderr().is_terminal() {
         return;
     }
     let mut slot = bar();

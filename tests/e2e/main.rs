@@ -5,4 +5,12 @@
 
 mod support;
 
+mod commands;
+mod crashes;
+mod processes;
+mod reference;
+mod results;
+mod security;
+mod serving;
+mod statuses;
 mod usage;

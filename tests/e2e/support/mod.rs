@@ -8,12 +8,17 @@
 //! let result = coordinator.wait().expect_code(0);
 //! ```
 
+pub mod link;
+mod pacer;
 mod process;
+mod relay;
 mod sandbox;
 
 use std::path::{Path, PathBuf};
 
+pub use pacer::{PACER, Pacer};
 pub use process::{Ended, Process, finish};
+pub use relay::Relay;
 pub use sandbox::Sandbox;
 
 /// The binary under test.

@@ -1,0 +1,153 @@
+//! The result as JSON, and reading its prices back.
+
+use std::path::Path;
+
+use serde::{Deserialize, Serialize, Serializer};
+use shadowprice_input::{Error, Place};
+
+use crate::{AgentStatus, ResourceStatus, Status, Verdict};
+
+/// Rises when a key changes its meaning or goes; new keys do not raise it.
+const FORMAT: u64 = 1;
+
+/// As for offers: products of two such numbers, and their sums, stay finite.
+const LARGEST_PRICE: f64 = 1e100;
+
+#[derive(Serialize)]
+struct Document<'a> {
+    format: u64,
+    problem: &'a str,
+    status: &'a str,
+    message: &'a str,
+    solve: u64,
+    rounds: u64,
+    seconds: f64,
+    cost: Option<f64>,
+    bound: Option<f64>,
+    gap: Option<f64>,
+    violation: Option<f64>,
+    resources: Vec<Resource<'a>>,
+    agents: Vec<Agent<'a>>,
+}
+
+#[derive(Serialize)]
+struct Resource<'a> {
+    name: &'a str,
+    sense: String,
+    capacity: f64,
+    usage: Option<f64>,
+    price: f64,
+}
+
+#[derive(Serialize)]
+struct Agent<'a> {
+    name: &'a str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    state: Option<&'a str>,
+    cost: Option<f64>,
+    payment: Option<f64>,
+    usage: Option<Usage<'a>>,
+}
+
+/// Serializes as a map from resource names, without building one.
+struct Usage<'a>(&'a AgentStatus, &'a [ResourceStatus]);
+
+impl Serialize for Usage<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let Self(agent, resources) = self;
+        serializer.collect_map(
+            agent.usage.iter().filter_map(|(index, amount)| {
+                Some((&resources.get(*index as usize)?.name, amount))
+            }),
+        )
+    }
+}
+
+/// The text of `result.json`: indented if `pretty`, else on one line.
+pub fn result_json(result: &Status, pretty: bool) -> String {
+    render(result, pretty, false)
+}
+
+/// Like [`result_json`], with each agent's `state`. During a solve the `status` is `solving`.
+pub fn status_json(status: &Status, pretty: bool) -> String {
+    render(status, pretty, true)
+}
+
+fn render(status: &Status, pretty: bool, with_states: bool) -> String {
+    let resources = status.resources.iter().map(|resource| Resource {
+        name: &resource.name,
+        sense: resource.sense.to_string(),
+        capacity: resource.capacity,
+        usage: resource.usage,
+        price: resource.price,
+    });
+    let agents = status.agents.iter().map(|agent| Agent {
+        name: &agent.name,
+        state: with_states.then(|| agent.state.as_str()),
+        cost: agent.cost,
+        payment: agent.payment,
+        usage: (status.verdict.and(agent.cost)).map(|_| Usage(agent, &status.resources)),
+    });
+    let document = Document {
+        format: FORMAT,
+        problem: &status.problem,
+        status: status.verdict.map_or("solving", Verdict::as_str),
+        message: &status.message,
+        solve: status.solve,
+        rounds: status.rounds,
+        seconds: status.seconds,
+        cost: status.standing.cost,
+        bound: status.standing.bound,
+        gap: status.standing.gap,
+        violation: status.standing.violation,
+        resources: resources.collect(),
+        agents: agents.collect(),
+    };
+    let text = if pretty {
+        serde_json::to_string_pretty(&document)
+    } else {
+        serde_json::to_string(&document)
+    };
+    text.expect("every key is text, so serializing cannot fail")
+}
+
+/// The prices of a `result.json`, with their resources' names.
+pub fn read_prices(path: &Path) -> Result<Vec<(String, f64)>, Error> {
+    #[derive(Deserialize)]
+    struct Versioned {
+        format: u64,
+    }
+    #[derive(Deserialize)]
+    struct Prices {
+        resources: Vec<Priced>,
+    }
+    #[derive(Deserialize)]
+    struct Priced {
+        name: String,
+        price: f64,
+    }
+
+    let place = Place::file(path);
+    let text = std::fs::read_to_string(path)
+        .map_err(|error| place.error(format!("cannot read the result: {error}")))?;
+    let text = text.trim_start_matches('\u{feff}');
+    let malformed = |error: serde_json::Error| {
+        let line = place.at(error.line() as u32);
+        line.error(format!("this is not a result.json: {error}"))
+    };
+    let Versioned { format } = serde_json::from_str(text).map_err(malformed)?;
+    if format != FORMAT {
+        let cause = format!("the result has format {format}, and this version reads {FORMAT}");
+        return Err(place.error(cause));
+    }
+    let Prices { resources } = serde_json::from_str(text).map_err(malformed)?;
+    let checked = resources.into_iter().map(|Priced { name, price }| {
+        if price.abs() > LARGEST_PRICE {
+            return Err(place.error(format!(
+                "the price of `{name}` is beyond ±{LARGEST_PRICE:e}"
+            )));
+        }
+        Ok((name, price))
+    });
+    checked.collect()
+}

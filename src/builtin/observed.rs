@@ -1,0 +1,122 @@
+//! An agent that lets the process see what it is doing.
+
+use std::sync::Arc;
+
+use shadowprice_agent::{Agent, Error, Offer, Outcome};
+use tokio::sync::watch;
+
+use super::{Builtin, share};
+
+/// How an agent stands to the latest result.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Phase {
+    /// It has no result for the prices it last saw.
+    Solving,
+    Storing,
+    Stored {
+        status: String,
+    },
+    NotStored {
+        cause: String,
+    },
+    /// The operator took it out of the problem.
+    Removed,
+}
+
+impl Phase {
+    /// Waits until no plan is being written.
+    pub async fn at_rest(phase: &mut watch::Receiver<Self>) -> Self {
+        let rested = phase.wait_for(|phase| *phase != Self::Storing).await;
+        rested.map_or(Self::Solving, |phase| phase.clone())
+    }
+}
+
+pub struct Observed {
+    inner: Box<dyn Agent>,
+    pub builtin: Arc<Builtin>,
+    /// Kept only by an agent that prints its share.
+    resources: Vec<String>,
+}
+
+impl Observed {
+    pub fn new(inner: Box<dyn Agent>, builtin: Arc<Builtin>) -> Self {
+        Self {
+            inner,
+            builtin,
+            resources: Vec::new(),
+        }
+    }
+}
+
+impl Agent for Observed {
+    fn respond(&mut self, prices: &[f64]) -> Result<Vec<Offer>, Error> {
+        self.builtin.phase.send_replace(Phase::Solving);
+        self.inner.respond(prices)
+    }
+
+    fn resources(&self) -> Vec<String> {
+        self.inner.resources()
+    }
+
+    fn indivisible(&self) -> bool {
+        self.inner.indivisible()
+    }
+
+    fn model(&self) -> String {
+        self.inner.model()
+    }
+
+    fn repeatable(&self) -> bool {
+        self.inner.repeatable()
+    }
+
+    fn start(&mut self, resources: &[String]) -> Result<(), Error> {
+        if self.builtin.prints.is_some() {
+            self.resources = resources.to_vec();
+        }
+        self.inner.start(resources)
+    }
+
+    fn finish(&mut self, outcome: &Outcome) -> Result<(), Error> {
+        let mut storing = Storing::begin(&self.builtin.phase);
+        let stored = self.inner.finish(outcome).and_then(|()| {
+            let Some(format) = self.builtin.prints else {
+                return Ok(());
+            };
+            share::report(&self.builtin.name, &self.resources, outcome, format)
+                .map_err(|failure| failure.to_string().into())
+        });
+        storing.then = match &stored {
+            Ok(()) => Phase::Stored {
+                status: outcome.status.clone(),
+            },
+            Err(error) => Phase::NotStored {
+                cause: error.to_string(),
+            },
+        };
+        stored
+    }
+}
+
+/// Leaves [`Phase::Storing`] on a panic too, since the process waits for that.
+struct Storing<'a> {
+    phase: &'a watch::Sender<Phase>,
+    then: Phase,
+}
+
+impl<'a> Storing<'a> {
+    fn begin(phase: &'a watch::Sender<Phase>) -> Self {
+        phase.send_replace(Phase::Storing);
+        let cause = "the agent broke down".into();
+        Self {
+            phase,
+            then: Phase::NotStored { cause },
+        }
+    }
+}
+
+impl Drop for Storing<'_> {
+    fn drop(&mut self) {
+        self.phase.send_replace(self.then.clone());
+    }
+}

@@ -1,0 +1,158 @@
+//! Loads models again on SIGHUP, or when `--watch` sees their files change.
+
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::{Duration, SystemTime};
+
+use serde_json::json;
+use shadowprice_agent::{Agent, Updater};
+use tokio::signal::unix::{Signal, SignalKind};
+
+use super::{Builtin, Loaded};
+use crate::exit::Failure;
+use crate::{log, signals};
+
+/// Files are polled because change notices do not cross network mounts or swapped symlinks.
+const POLL: Duration = Duration::from_millis(250);
+
+/// The coarsest clock of a common file system. A file this close in age to a load may be newer.
+const FILE_CLOCK: Duration = Duration::from_secs(2);
+
+pub struct Reloader {
+    hangup: Signal,
+    watch: bool,
+    models: Vec<Watched>,
+}
+
+impl Reloader {
+    /// From here on a SIGHUP no longer ends the process.
+    pub fn new(watch: bool) -> Result<Self, Failure> {
+        let hangup = signals::listen(SignalKind::hangup())?;
+        Ok(Self {
+            hangup,
+            watch,
+            models: Vec::new(),
+        })
+    }
+
+    pub(super) fn add(&mut self, loaded: &Loaded, updater: Updater) {
+        self.models.push(Watched {
+            builtin: Arc::clone(&loaded.agent.builtin),
+            updater,
+            model: loaded.agent.model(),
+            files: loaded.files.clone(),
+            error: None,
+            seen: Vec::new(),
+            tried: None,
+            tried_at: loaded.began,
+        });
+    }
+
+    pub fn start(self) {
+        let Self {
+            mut hangup,
+            watch,
+            mut models,
+        } = self;
+        tokio::spawn(async move {
+            loop {
+                let asked = tokio::select! {
+                    _ = hangup.recv() => true,
+                    () = tokio::time::sleep(POLL), if watch => false,
+                };
+                tokio::task::block_in_place(|| reload(&mut models, asked));
+            }
+        });
+    }
+}
+
+fn reload(models: &mut [Watched], asked: bool) {
+    // Models that change together are swapped in together, so that they cause one new result.
+    let due = models
+        .iter_mut()
+        .filter_map(|model| (asked || model.has_settled()).then_some(model));
+    let changed: Vec<_> = due
+        .filter_map(|model| Some((model.load(asked)?, model)))
+        .collect();
+    if asked && changed.is_empty() {
+        log::info("unchanged", "SIGHUP: no model was replaced", json!({}));
+    }
+    for (
+        loaded,
+        Watched {
+            builtin, updater, ..
+        },
+    ) in changed
+    {
+        let message = format!("{} read its changed model", builtin.name);
+        log::info("reloaded", &message, json!({"agent": builtin.name}));
+        updater.replace(loaded.agent);
+    }
+}
+
+/// Time of change, length and inode; `None` for a file that is not there.
+type Stamp = Option<(SystemTime, u64, u64)>;
+
+fn stamp(path: &Path) -> Stamp {
+    let file = path.metadata().ok()?;
+    Some((file.modified().ok()?, file.len(), file.ino()))
+}
+
+struct Watched {
+    builtin: Arc<Builtin>,
+    updater: Updater,
+    /// The hash and the files of the last model that loaded.
+    model: String,
+    files: Vec<PathBuf>,
+    /// Why the last try failed. Its file is watched too, as it may be one that the edit added.
+    error: Option<shadowprice_input::Error>,
+    /// The stamps at the last poll.
+    seen: Vec<Stamp>,
+    /// The stamps before the last try; `None` for the first, when the files were not known yet.
+    tried: Option<Vec<Stamp>>,
+    tried_at: SystemTime,
+}
+
+impl Watched {
+    fn stamps(&self) -> Vec<Stamp> {
+        let files = self.files.iter().map(PathBuf::as_path);
+        files
+            .chain(self.error.as_ref().map(|error| error.path()))
+            .map(stamp)
+            .collect()
+    }
+
+    /// Whether the files have changed and then rested for a poll: half a table can be a valid one.
+    fn has_settled(&mut self) -> bool {
+        let now = self.stamps();
+        let before = std::mem::replace(&mut self.seen, now.clone());
+        let is_old = |stamp: &Stamp| stamp.is_some_and(|(at, ..)| at + FILE_CLOCK < self.tried_at);
+        if self.tried.is_none() && now.iter().all(is_old) {
+            self.tried = Some(now.clone());
+        }
+        now == before && self.tried != Some(now)
+    }
+
+    /// The model, if it loads and differs from the last.
+    fn load(&mut self, asked: bool) -> Option<Loaded> {
+        self.tried = Some(self.stamps());
+        match self.builtin.load() {
+            Ok(loaded) => {
+                self.error = None;
+                self.files.clone_from(&loaded.files);
+                let old = std::mem::replace(&mut self.model, loaded.agent.model());
+                (old != self.model).then_some(loaded)
+            }
+            Err(error) => {
+                if asked || self.error.as_ref() != Some(&error) {
+                    let name = &self.builtin.name;
+                    let message = format!("{name} keeps its old model: {error}");
+                    log::error("reload_failed", &message, json!({"agent": name}));
+                }
+                self.error = Some(error);
+                None
+            }
+        }
+    }
+}

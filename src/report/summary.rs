@@ -1,0 +1,224 @@
+//! A result in plain words.
+
+use std::fmt::Write;
+
+use shadowprice_coordinator::{AgentStatus, Status, Verdict};
+
+use crate::text::{count, duration, number, printable, shortened};
+
+const DIGITS: usize = 7;
+
+/// The default gap leaves prices less exact than the cost.
+const PRICE_DIGITS: usize = 5;
+
+const SCARCEST: usize = 5;
+
+/// Up to this many agents are all listed.
+const ALL_AGENTS: usize = 50;
+
+/// Of more agents, this many are listed.
+const SOME_AGENTS: usize = 10;
+
+const NAME_WIDTH: usize = 40;
+
+/// Status, cost and gap, then the scarcest resources and the agents, `with_states` if asked.
+pub fn summary(status: &Status, with_states: bool) -> String {
+    let paragraphs = [
+        Some(headline(status)),
+        resources(status),
+        agents(status, with_states),
+    ];
+    paragraphs
+        .into_iter()
+        .flatten()
+        .collect::<Vec<_>>()
+        .join("\n\n")
+}
+
+fn headline(status: &Status) -> String {
+    let mut text = format!(
+        "{}: {} after {} ({})",
+        printable(&status.problem),
+        status.verdict.map_or("still solving", Verdict::as_str),
+        count(status.rounds as usize, "round"),
+        duration(status.seconds),
+    );
+    // The figures below say all there is to say about an optimum.
+    if status.verdict != Some(Verdict::Optimal) && !status.message.is_empty() {
+        let _ = write!(text, "\n  {}", printable(&status.message));
+    }
+    if has_no_solution(status) {
+        return text;
+    }
+    let standing = &status.standing;
+    let mut line = |label: &str, value: String, meaning: &str| {
+        let _ = write!(text, "\n  {label:<6}{value:<13} {meaning}");
+    };
+    match standing.cost {
+        Some(cost) => line("cost", number(cost, DIGITS), "of an allocation that fits"),
+        None => line(
+            "cost",
+            "unknown".into(),
+            "no allocation that fits was found so far",
+        ),
+    }
+    if let Some(bound) = standing.bound {
+        line(
+            "bound",
+            number(bound, DIGITS),
+            "no allocation that fits can cost less",
+        );
+    }
+    if let Some(gap) = standing.gap {
+        let percent = format!("{}%", number(gap * 100.0, 2));
+        line(
+            "gap",
+            percent,
+            "the most that a better allocation could save",
+        );
+    }
+    text
+}
+
+/// The prices of such a result are a proof, and not what anything is worth.
+fn has_no_solution(status: &Status) -> bool {
+    matches!(
+        status.verdict,
+        Some(Verdict::Infeasible | Verdict::Unbounded)
+    )
+}
+
+fn resources(status: &Status) -> Option<String> {
+    if has_no_solution(status) || status.standing.bound.is_none() {
+        return None;
+    }
+    let mut priced: Vec<_> = status.resources.iter().filter(|r| r.price != 0.0).collect();
+    if priced.is_empty() {
+        let settled = matches!(status.verdict, Some(Verdict::Optimal | Verdict::Relaxed));
+        return settled.then(|| "Nothing is scarce: every price is 0.".into());
+    }
+    priced.sort_by(|a, b| b.price.abs().total_cmp(&a.price.abs()));
+    let mut rows = vec![["scarcest resources", "price", "usage", "capacity"].map(String::from)];
+    rows.extend(priced.iter().take(SCARCEST).map(|resource| {
+        [
+            shortened(&resource.name, NAME_WIDTH),
+            number(resource.price, PRICE_DIGITS),
+            known(resource.usage),
+            format!("{} {}", resource.sense, number(resource.capacity, DIGITS)),
+        ]
+    }));
+    let mut text = table(&rows);
+    if priced.len() > SCARCEST {
+        let (priced, all) = (priced.len(), status.resources.len());
+        let _ = write!(text, "\n({priced} of {all} resources have a price)");
+    }
+    Some(text)
+}
+
+fn agents(status: &Status, with_states: bool) -> Option<String> {
+    if status.agents.is_empty() || (status.standing.cost.is_none() && !with_states) {
+        return None;
+    }
+    let mut agents: Vec<_> = status.agents.iter().collect();
+    let mut listed = agents.len();
+    if listed > ALL_AGENTS {
+        // Whoever holds up the solve comes first, then those who pay or are paid most.
+        let size = |agent: &AgentStatus| agent.payment.unwrap_or(0.0).abs();
+        agents.sort_by(|a, b| (urgency(b).cmp(&urgency(a))).then(size(b).total_cmp(&size(a))));
+        listed = SOME_AGENTS;
+    }
+    let (listed, others) = agents.split_at(listed);
+    let state = |state: &str| {
+        if with_states {
+            state.into()
+        } else {
+            String::new()
+        }
+    };
+    let row = |name: String, agents: &[&AgentStatus], state: String| {
+        let cost = agents.iter().map(|agent| agent.cost).sum();
+        let payment = agents.iter().map(|agent| agent.payment).sum();
+        [name, known(cost), known(payment), state]
+    };
+    let mut rows = vec![[
+        "agent".into(),
+        "cost".into(),
+        "payment".into(),
+        state("state"),
+    ]];
+    for agent in listed {
+        let name = shortened(&agent.name, NAME_WIDTH);
+        rows.push(row(name, &[agent], state(agent.state.as_str())));
+    }
+    if !others.is_empty() {
+        rows.push(row(
+            format!("({} others)", others.len()),
+            others,
+            String::new(),
+        ));
+    }
+    Some(table(&rows))
+}
+
+fn urgency(agent: &AgentStatus) -> u8 {
+    use shadowprice_coordinator::AgentState::{Away, Done, Expected, Failed, Idle, Lost, Solving};
+    match agent.state {
+        Failed | Lost => 3,
+        Expected | Away => 2,
+        Solving => 1,
+        Idle | Done => 0,
+    }
+}
+
+fn known(value: Option<f64>) -> String {
+    value.map_or_else(|| "-".into(), |value| number(value, DIGITS))
+}
+
+/// Names to the left, and the other columns to the right.
+fn table(rows: &[[String; 4]]) -> String {
+    let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max();
+    let [first, second, third, fourth] = [0, 1, 2, 3].map(|column| width(column).unwrap_or(0));
+    let lines = rows.iter().map(|[a, b, c, d]| {
+        let line = format!("{a:<first$}  {b:>second$}  {c:>third$}  {d:>fourth$}");
+        line.trim_end().to_owned()
+    });
+    lines.collect::<Vec<_>>().join("\n")
+}
+
+#[cfg(test)]
+mod tests {
+    use shadowprice_coordinator::Standing;
+
+    use super::*;
+
+    #[test]
+    fn a_thousand_agents_become_the_largest_payers_and_a_sum() {
+        let agents = (1..=1000).map(|number| AgentStatus {
+            name: format!("a{number}").into(),
+            cost: Some(2e30),
+            payment: Some(f64::from(number)),
+            ..AgentStatus::default()
+        });
+        let status = Status {
+            verdict: Some(Verdict::Optimal),
+            standing: Standing {
+                cost: Some(2e33),
+                ..Standing::default()
+            },
+            agents: agents.collect(),
+            ..Status::default()
+        };
+        let text = summary(&status, false);
+        let rows: Vec<Vec<_>> = text
+            .lines()
+            .map(|l| l.split_whitespace().collect())
+            .collect();
+        assert_eq!(rows[rows.len() - 11], ["a1000", "2e30", "1000"]);
+        // 1 + 2 + … + 990
+        assert_eq!(
+            rows[rows.len() - 1],
+            ["(990", "others)", "1.98e33", "490545"]
+        );
+        assert!(rows.len() < 20, "{text}");
+    }
+}

@@ -1,0 +1,161 @@
+//! A coordinator from its arguments to its last result: all of `coordinator`, and the core of `run`.
+
+use std::net::SocketAddr;
+use std::path::Path;
+use std::sync::Arc;
+
+use serde_json::json;
+use shadowprice_coordinator::output::{self, Folder};
+use shadowprice_coordinator::problem::Problem;
+use shadowprice_coordinator::{Coordinator, Event, Settings, Status};
+
+use crate::exit::{Exit, Failure};
+use crate::report::{self, Journal};
+use crate::signals::Stop;
+use crate::text::count;
+use crate::{args, log, open_files};
+
+/// Standard streams, listeners, the runtime's own files and the files being written.
+const SPARE_FILES: usize = 32;
+
+/// `shadowprice coordinator`.
+pub async fn coordinator(args: args::Service) -> Result<Exit, Failure> {
+    let stop = Stop::listen()?;
+    let problem = Problem::load(&args.problem)?;
+    let settings = settings(&args, &problem)?;
+    check_open_files(problem.agents.len())?;
+    let coordinator = start(&args, &problem, settings).await?;
+    let pretty = !args.serve;
+    let print = |result: &Arc<Status>| report::print_result(result, args.json, pretty);
+    follow(coordinator, &stop, print).await
+}
+
+/// Merges the settings, and finds what is wrong with them before any work is done.
+pub fn settings(args: &args::Service, problem: &Problem) -> Result<Settings, Failure> {
+    let mut settings = args.solve.over(&problem.solve)?;
+    settings.listen = args.listen.unwrap_or(settings.listen);
+    settings.state = args.state.clone();
+    settings.serve = args.serve;
+    settings.tokens = args.security.tokens();
+    settings.tls = args.security.tls();
+    settings.insecure = args.security.insecure;
+    if let Some(path) = &args.start_from {
+        settings.start_prices = output::read_prices(path)?;
+    }
+    if let Some(path) = &args.out {
+        let folder = writable(path)?;
+        settings.store_result = Some(Box::new(move |result| folder.write(result)));
+    }
+    Ok(settings)
+}
+
+pub fn writable(folder: &Path) -> Result<Folder, Failure> {
+    Folder::create(folder).map_err(|error| Failure::input(format!("--out cannot write to {error}")))
+}
+
+/// Refuses a run whose agents could never all be connected at once.
+pub fn check_open_files(for_agents: usize) -> Result<(), Failure> {
+    let (needed, limit) = (for_agents + SPARE_FILES, open_files::limit());
+    if needed as u64 > limit {
+        return Err(Failure::system(format!(
+            "the agents need about {needed} open files, and the limit is {limit}; raise `ulimit -n`"
+        )));
+    }
+    Ok(())
+}
+
+/// Starts the coordinator and its page, and says where they listen.
+pub async fn start(
+    args: &args::Service,
+    problem: &Problem,
+    settings: Settings,
+) -> Result<Coordinator, Failure> {
+    let priced = settings.start_prices.iter();
+    let matched = priced
+        .filter(|(name, _)| is_resource(problem, name))
+        .count();
+    let coordinator = Coordinator::start(problem, settings).await?;
+    let page = match args.http {
+        Some(address) => Some(serve_page(&coordinator, address).await?),
+        None => None,
+    };
+
+    let (name, address) = (&problem.name, coordinator.address());
+    let (resources, agents) = {
+        let status = coordinator.status();
+        let status = status.borrow();
+        (status.resources.len(), status.agents.len())
+    };
+    let size = [count(resources, "resource"), count(agents, "agent")].join(", ");
+    log::info(
+        "listening",
+        &format!("{name}: {size}; listening on {address}"),
+        json!({
+            "address": address, "http": page,
+            "problem": name, "resources": resources, "agents": agents,
+        }),
+    );
+    if let Some(page) = page {
+        let message = format!("the live page is at http://{page}/");
+        log::info("http", &message, json!({"address": page}));
+    }
+    if let Some(path) = &args.start_from {
+        let path = path.display();
+        let message = format!("{path} has prices for {matched} of {resources} resources");
+        let log = if matched == 0 { log::warn } else { log::info };
+        log("start_prices", &message, json!({"matched": matched}));
+    }
+    Ok(coordinator)
+}
+
+/// A group's name does not count: prices belong to its members.
+fn is_resource(problem: &Problem, name: &str) -> bool {
+    let found = problem
+        .find(name)
+        .and_then(|found| problem.resources.get(found.start));
+    found.is_some_and(|resource| *resource.name == *name)
+}
+
+async fn serve_page(coordinator: &Coordinator, address: SocketAddr) -> Result<SocketAddr, Failure> {
+    let access = coordinator.access();
+    access.check_address(address)?;
+    let refused = |error| Failure::system(format!("--http cannot listen on {address}: {error}"));
+    let listener = tokio::net::TcpListener::bind(address)
+        .await
+        .map_err(refused)?;
+    let bound = listener.local_addr().map_err(refused)?;
+    //HTTP
+    Ok(bound)
+}
+
+/// Logs what happens and hands on each result, until the coordinator ends.
+pub async fn follow(
+    mut coordinator: Coordinator,
+    stop: &Stop,
+    mut on_result: impl FnMut(&Arc<Status>) -> Result<(), Failure>,
+) -> Result<Exit, Failure> {
+    let mut journal = Journal::new(coordinator.status().borrow().gap_target);
+    let mut stopping = false;
+    // The agents are owed their shares even if a result cannot be printed.
+    let mut printed = Ok(());
+    loop {
+        tokio::select! {
+            event = coordinator.next_event() => {
+                let Some(event) = event else { break };
+                journal.record(&event);
+                if let Event::Finished(result) = &event {
+                    printed = printed.and(on_result(result));
+                }
+            }
+            () = stop.requested(), if !stopping => {
+                stopping = true;
+                coordinator.control().interrupt();
+                let message = "stopping with the best result so far; another Ctrl-C quits at once";
+                log::info("stopping", message, json!({}));
+            }
+        }
+    }
+    log::end_progress();
+    let last = coordinator.finish().await?;
+    printed.map(|()| Exit::of(last.verdict))
+}
