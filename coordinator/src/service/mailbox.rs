@@ -116,8 +116,8 @@ impl Stream for Outgoing {
                 return Poll::Ready(None);
             }
         }
-        match &slots.end {
-            Some(end) => Poll::Ready(end.clone().map(|refusal| Err(refusal.into()))),
+        match &mut slots.end {
+            Some(end) => Poll::Ready(end.take().map(|refusal| Err(refusal.into()))),
             None => {
                 slots.waker = Some(context.waker().clone());
                 Poll::Pending
