@@ -7,7 +7,9 @@ use std::sync::Arc;
 use serde_json::json;
 use shadowprice_coordinator::output::{self, Folder};
 use shadowprice_coordinator::problem::Problem;
-use shadowprice_coordinator::{Coordinator, Event, Settings, Status};
+use shadowprice_coordinator::{Coordinator, Event, Settings, Status, http};
+use tokio::net::TcpListener;
+use tokio::task::JoinHandle;
 
 use crate::exit::{Exit, Failure};
 use crate::report::{self, Journal};
@@ -18,16 +20,27 @@ use crate::{args, log, open_files};
 /// Standard streams, listeners, the runtime's own files and the files being written.
 const SPARE_FILES: usize = 32;
 
+/// A coordinator that listens, and its page if it has one.
+pub struct Service {
+    pub coordinator: Coordinator,
+    page: Option<Page>,
+}
+
+struct Page {
+    address: SocketAddr,
+    server: JoinHandle<()>,
+}
+
 /// `shadowprice coordinator`.
 pub async fn coordinator(args: args::Service) -> Result<Exit, Failure> {
     let stop = Stop::listen()?;
     let problem = Problem::load(&args.problem)?;
     let settings = settings(&args, &problem)?;
     check_open_files(problem.agents.len())?;
-    let coordinator = start(&args, &problem, settings).await?;
+    let service = start(&args, &problem, settings).await?;
     let pretty = !args.serve;
     let print = |result: &Arc<Status>| report::print_result(result, args.json, pretty);
-    follow(coordinator, &stop, print).await
+    follow(service, &stop, print).await
 }
 
 /// Merges the settings, and finds what is wrong with them before any work is done.
@@ -69,11 +82,16 @@ pub async fn start(
     args: &args::Service,
     problem: &Problem,
     settings: Settings,
-) -> Result<Coordinator, Failure> {
+) -> Result<Service, Failure> {
     let priced = settings.start_prices.iter();
     let matched = priced
         .filter(|(name, _)| is_resource(problem, name))
         .count();
+    let scheme = if settings.tls.is_some() {
+        "https"
+    } else {
+        "http"
+    };
     let coordinator = Coordinator::start(problem, settings).await?;
     let page = match args.http {
         Some(address) => Some(serve_page(&coordinator, address).await?),
@@ -91,13 +109,17 @@ pub async fn start(
         "listening",
         &format!("{name}: {size}; listening on {address}"),
         json!({
-            "address": address, "http": page,
+            "address": address, "http": page.as_ref().map(|page| page.address),
             "problem": name, "resources": resources, "agents": agents,
         }),
     );
-    if let Some(page) = page {
-        let message = format!("the live page is at http://{page}/");
-        log::info("http", &message, json!({"address": page}));
+    if let Some(Page { address, .. }) = &page {
+        let url = format!("{scheme}://{address}/");
+        log::info(
+            "http",
+            &format!("the live page is at {url}"),
+            json!({"url": url}),
+        );
     }
     if let Some(path) = &args.start_from {
         let path = path.display();
@@ -105,7 +127,7 @@ pub async fn start(
         let log = if matched == 0 { log::warn } else { log::info };
         log("start_prices", &message, json!({"matched": matched}));
     }
-    Ok(coordinator)
+    Ok(Service { coordinator, page })
 }
 
 /// A group's name does not count: prices belong to its members.
@@ -116,21 +138,22 @@ fn is_resource(problem: &Problem, name: &str) -> bool {
     found.is_some_and(|resource| *resource.name == *name)
 }
 
-async fn serve_page(coordinator: &Coordinator, address: SocketAddr) -> Result<SocketAddr, Failure> {
+async fn serve_page(coordinator: &Coordinator, address: SocketAddr) -> Result<Page, Failure> {
     let access = coordinator.access();
     access.check_address(address)?;
     let refused = |error| Failure::system(format!("--http cannot listen on {address}: {error}"));
-    let listener = tokio::net::TcpListener::bind(address)
-        .await
-        .map_err(refused)?;
-    let bound = listener.local_addr().map_err(refused)?;
-    //HTTP
-    Ok(bound)
+    let listener = TcpListener::bind(address).await.map_err(refused)?;
+    let address = listener.local_addr().map_err(refused)?;
+    let server = tokio::spawn(http::serve(listener, coordinator.status(), access)?);
+    Ok(Page { address, server })
 }
 
 /// Logs what happens and hands on each result, until the coordinator ends.
 pub async fn follow(
-    mut coordinator: Coordinator,
+    Service {
+        mut coordinator,
+        page,
+    }: Service,
     stop: &Stop,
     mut on_result: impl FnMut(&Arc<Status>) -> Result<(), Failure>,
 ) -> Result<Exit, Failure> {
@@ -157,5 +180,9 @@ pub async fn follow(
     }
     log::end_progress();
     let last = coordinator.finish().await?;
+    if let Some(page) = page {
+        // It ends by itself, once open pages have the last result.
+        let _ = page.server.await;
+    }
     printed.map(|()| Exit::of(last.verdict))
 }

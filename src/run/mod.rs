@@ -47,9 +47,10 @@ pub async fn run(args: args::Run) -> Result<Exit, Failure> {
     let to_load = builtins.clone();
     let models = stop.unless_requested(move || load(&to_load)).await?;
 
-    let coordinator = service::start(&args, &problem, settings).await?;
+    let service = service::start(&args, &problem, settings).await?;
+    let coordinator = &service.coordinator;
     access.listens_on(coordinator.address());
-    let commands = Commands::start(&problem, &access, args.out.as_deref(), &coordinator)?;
+    let commands = Commands::start(&problem, &access, args.out.as_deref(), coordinator)?;
     for (builtin, model) in builtins.iter().zip(models) {
         let session = model.join(access.connection(&builtin.name), &mut reloader);
         let (name, control) = (builtin.name.clone(), coordinator.control());
@@ -62,7 +63,7 @@ pub async fn run(args: args::Run) -> Result<Exit, Failure> {
     reloader.start();
 
     let mut closing: Option<Arc<Status>> = None;
-    let ended = service::follow(coordinator, &stop, |result| {
+    let ended = service::follow(service, &stop, |result| {
         if args.serve {
             return report::print_result(result, args.json, false);
         }

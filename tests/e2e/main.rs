@@ -7,6 +7,7 @@ mod support;
 
 mod commands;
 mod crashes;
+mod manual;
 mod processes;
 mod reference;
 mod results;

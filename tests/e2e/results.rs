@@ -18,6 +18,8 @@ fn the_files_the_log_and_standard_output_agree() {
         (&json!(1), &json!("one link"))
     );
 
+    assert!(sandbox.read("out/report.html").contains("one link"));
+
     let cell = |text: &String| Value::from(text.parse::<f64>().ok());
     for key in ["capacity", "usage", "price"] {
         assert_eq!(

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 
 use shadowprice_input::write_atomically_with;
 
-use crate::Status;
+use crate::{Status, http};
 
 pub use json::{read_prices, result_json, status_json};
 
@@ -35,6 +35,9 @@ impl Folder {
         let others = [
             self.replace("resources.csv", |file| tables::resources(result, file)),
             self.replace("history.csv", |file| tables::history(result, file)),
+            self.replace("report.html", |file| {
+                file.write_all(http::report(result).as_bytes())
+            }),
         ];
         // The result itself is worth trying even if another file failed.
         self.replace("result.json", |file| {
