@@ -16,6 +16,11 @@ const GATHERING: Duration = Duration::from_secs(5);
 impl Machine {
     /// Whether [`Machine::change`] would accept this.
     pub fn check_change(&self, change: &Change) -> Result<(), Refusal> {
+        if matches!(self.stage, Stage::Closing { .. } | Stage::Over) {
+            return Err(Refusal::Unfit(
+                "the run has ended, and the coordinator is about to exit".into(),
+            ));
+        }
         if !self.rules.serve {
             let why = "this coordinator exits after one result; start it with --serve to change it";
             return Err(Refusal::Unfit(why.into()));

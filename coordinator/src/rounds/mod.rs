@@ -20,7 +20,7 @@ mod words;
 
 use std::{collections::HashMap, mem, sync::Arc, time::Duration};
 
-use shadowprice_pricing::market::Target;
+use shadowprice_pricing::market::{Method, Target};
 
 pub(crate) use self::{
     io::{
@@ -35,6 +35,8 @@ use crate::{Event, Settings, Totals, problem::Problem};
 /// The settings that the rounds obey. They are not stored, so a resumed run may have others.
 #[derive(Clone, Debug)]
 pub(crate) struct Rules {
+    /// Whether the prices follow a step rule that the user chose.
+    pub classical: bool,
     pub target: Target,
     pub max_rounds: u64,
     pub time_limit: Option<Duration>,
@@ -45,6 +47,7 @@ pub(crate) struct Rules {
 impl From<&Settings> for Rules {
     fn from(settings: &Settings) -> Self {
         Self {
+            classical: matches!(settings.method, Method::Subgradient(_)),
             target: settings.target,
             max_rounds: settings.max_rounds,
             time_limit: settings.time_limit,

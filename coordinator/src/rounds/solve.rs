@@ -137,14 +137,6 @@ impl Machine {
         let solve = &self.state.solve;
         if let Some(stop) = step.stop {
             self.end(Cause::Market(stop));
-        } else if !self
-            .state
-            .market
-            .prices()
-            .iter()
-            .all(|price| price.is_finite())
-        {
-            self.end(Cause::Diverged);
         } else if solve.rounds.saturating_sub(solve.free_rounds) >= self.rules.max_rounds {
             self.end(Cause::RoundLimit);
         } else if self.time_left() == Some(Duration::ZERO) {

@@ -13,15 +13,10 @@ const NEGLIGIBLE_WEIGHT: f64 = 1e-9;
 
 pub(super) enum Cause {
     Market(Stop),
-    /// The prices overflowed.
-    Diverged,
     RoundLimit,
     TimeLimit,
     Interrupted,
-    Failed {
-        agent: usize,
-        reason: String,
-    },
+    Failed { agent: usize, reason: String },
     Lost(Vec<usize>),
 }
 
@@ -50,11 +45,6 @@ impl Machine {
     fn explain(&self, cause: Cause) -> (Verdict, String) {
         match cause {
             Cause::Market(stop) => self.explain_stop(stop),
-            Cause::Diverged => {
-                let why =
-                    "the prices grew beyond all numbers: choose a smaller --step, or --method auto";
-                (Verdict::Stalled, why.into())
-            }
             Cause::RoundLimit => {
                 let limit = count(self.rules.max_rounds, "round");
                 (
@@ -143,6 +133,11 @@ impl Machine {
                     self.names(&agents)
                 );
                 (Verdict::Stalled, message)
+            }
+            Stop::Stalled if self.rules.classical => {
+                let why = "under this step rule the prices stand still or run away: choose another \
+                           --step, or --method auto";
+                (Verdict::Stalled, why.into())
             }
             Stop::Stalled => {
                 let why = "further rounds gain nothing at the precision of the agents' answers: \

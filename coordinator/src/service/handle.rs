@@ -47,7 +47,7 @@ impl Coordinator {
         settings.check()?;
         let access = Access::new(&settings)?;
         access.check_address(settings.listen)?;
-        let transport = server::transport(access.tls())?;
+        let transport = server::transport(access.tls(), problem.agents.len())?;
         let folder = settings
             .state
             .as_deref()

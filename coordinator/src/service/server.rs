@@ -35,8 +35,12 @@ use crate::{Error, Status, Tls};
 const PING_INTERVAL: Duration = Duration::from_secs(10);
 /// How long a peer may take to answer one.
 const PING_TIMEOUT: Duration = Duration::from_secs(20);
-/// Agents in one process may share a connection, and a client waits silently for a free stream.
-const STREAMS_A_CONNECTION: u32 = 16_384;
+/// Streams allowed on a connection on top of two for each agent of the problem. All agents may share
+/// one connection, and a client waits silently for a free stream.
+const SPARE_STREAMS: usize = 256;
+/// A connection is closed after this many malformed streams. It is hyper's own default, which tonic
+/// turns off.
+const MOST_STREAM_ERRORS: usize = 1024;
 /// Room to set each of 100,000 capacities by name.
 const OPERATOR_REQUEST_BYTES: usize = 16 << 20;
 /// Health and reflection are open to all, and their requests hold one name.
@@ -48,11 +52,12 @@ const OPEN_CALLS: usize = 4096;
 const DRAIN: Duration = Duration::from_secs(1);
 
 /// The transport, ready but for its services.
-pub(super) fn transport(tls: Option<&Tls>) -> Result<Server, Error> {
+pub(super) fn transport(tls: Option<&Tls>, agents: usize) -> Result<Server, Error> {
     let server = Server::builder()
         .http2_keepalive_interval(Some(PING_INTERVAL))
         .http2_keepalive_timeout(Some(PING_TIMEOUT))
-        .max_concurrent_streams(STREAMS_A_CONNECTION);
+        .http2_max_local_error_reset_streams(Some(MOST_STREAM_ERRORS))
+        .max_concurrent_streams(u32::try_from(SPARE_STREAMS + 2 * agents).ok());
     let Some(tls) = tls else { return Ok(server) };
     let identity = Identity::from_pem(
         read_pem(&tls.cert, "CERTIFICATE")?,

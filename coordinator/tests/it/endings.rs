@@ -150,7 +150,7 @@ async fn a_step_that_makes_prices_run_away_stalls_with_advice() {
         wants(5.0),
     )
     .await;
-    assert_ends(&result, Verdict::Stalled, "smaller --step");
+    assert_ends(&result, Verdict::Stalled, "choose another --step");
 }
 
 #[tokio::test]

@@ -10,3 +10,4 @@ mod restarts;
 mod rounds;
 mod security;
 mod support;
+mod tls;

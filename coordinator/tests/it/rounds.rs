@@ -2,7 +2,7 @@
 
 use std::sync::mpsc;
 
-use shadowprice_coordinator::{AgentState, Event, Settings};
+use shadowprice_coordinator::{AgentState, Event, Settings, StoreResult};
 use shadowprice_proto::{Hello, Offer};
 
 use crate::support::*;
@@ -92,6 +92,21 @@ async fn an_agent_sees_only_its_resources_in_its_own_order() {
     );
 }
 
+/// A run that waits only for agent `a`.
+async fn storing_with(store: StoreResult) -> Service {
+    let store_result = Some(store);
+    let service = Service::start(
+        WATER,
+        Settings {
+            store_result,
+            ..settings()
+        },
+    )
+    .await;
+    service.spawn("b", 3.0).await;
+    service
+}
+
 #[tokio::test(flavor = "multi_thread")]
 async fn the_result_is_stored_before_any_agent_hears_of_it() {
     let (log, entries) = mpsc::channel();
@@ -101,15 +116,7 @@ async fn the_result_is_stored_before_any_agent_hears_of_it() {
         std::thread::sleep(std::time::Duration::from_millis(100));
         log.send("stored").map_err(std::io::Error::other)
     };
-    let service = Service::start(
-        WATER,
-        Settings {
-            store_result: Some(Box::new(store)),
-            ..settings()
-        },
-    )
-    .await;
-    service.spawn("b", 3.0).await;
+    let service = storing_with(Box::new(store)).await;
     service.join("a").await.serve(wants(5.0)).await;
     heard.send("heard").unwrap();
     assert_eq!(entries.try_iter().collect::<Vec<_>>(), ["stored", "heard"]);
@@ -118,15 +125,7 @@ async fn the_result_is_stored_before_any_agent_hears_of_it() {
 #[tokio::test]
 async fn a_result_that_cannot_be_stored_is_an_error_but_shares_still_go_out() {
     let store = |_: &_| Err(std::io::Error::other("no room"));
-    let service = Service::start(
-        WATER,
-        Settings {
-            store_result: Some(Box::new(store)),
-            ..settings()
-        },
-    )
-    .await;
-    service.spawn("b", 3.0).await;
+    let service = storing_with(Box::new(store)).await;
     let outcomes = service.join("a").await.serve(wants(5.0)).await;
     assert_eq!(outcomes[0].shares.len(), 1);
     let error = service.coordinator.finish().await.unwrap_err();

@@ -1,12 +1,12 @@
 //! What must hold in every schedule.
 
-use std::collections::HashMap;
+use std::{collections::HashMap, sync::Arc};
 
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 
 use crate::{
     Event, Verdict,
-    rounds::{Allotment, Delivery, Machine, Pending},
+    rounds::{Allotment, Delivery, Machine, Pending, Quote},
     testing::{Wish, optimum},
 };
 
@@ -30,8 +30,8 @@ pub(super) fn model(seed: u64, agent: usize, version: u64, resources: usize) -> 
 
 pub(super) struct Referee {
     pub seed: u64,
-    /// The prices that went out under each round number.
-    pub prices: HashMap<u64, Vec<f64>>,
+    /// What went out under each round number.
+    pub quotes: HashMap<u64, Arc<Quote>>,
     /// The highest such number.
     pub published: u64,
 }
@@ -42,11 +42,11 @@ impl Referee {
         for (_, delivery) in &pending.deliveries {
             if let Delivery::Prices(quote) = delivery {
                 let first = self
-                    .prices
+                    .quotes
                     .entry(quote.round)
-                    .or_insert_with(|| quote.prices.clone());
+                    .or_insert_with(|| quote.clone());
                 assert_eq!(
-                    *first, quote.prices,
+                    first.prices, quote.prices,
                     "seed {seed}: round {} has two meanings",
                     quote.round
                 );
@@ -103,8 +103,9 @@ impl Referee {
         );
     }
 
-    /// A share must be the stated blend of what this very model answers at the stated prices.
-    pub fn check_share(&self, allotment: &Allotment, wishes: &[Wish]) {
+    /// A share must be the stated blend of what this very model answers at the stated prices,
+    /// and of no round whose plans the agent was told to drop.
+    pub fn check_share(&self, allotment: &Allotment, wishes: &[Wish], last_asked: u64) {
         let seed = self.seed;
         if allotment.shares.is_empty() && allotment.verdict != Verdict::Optimal {
             return;
@@ -114,7 +115,14 @@ impl Referee {
             let (mut weights, mut cost, mut usage) = (0.0, 0.0, 0.0);
             for &(round, weight) in &share.blend {
                 let (_, prices) = allotment.blended.iter().find(|(r, _)| *r == round).unwrap();
-                assert_eq!(**prices, self.prices[&round], "seed {seed}");
+                assert_eq!(**prices, self.quotes[&round].prices, "seed {seed}");
+                let asked_since =
+                    |quote: &&Arc<Quote>| round < quote.round && quote.round <= last_asked;
+                let mut later = self.quotes.values().filter(asked_since);
+                assert!(
+                    later.all(|quote| quote.keep.contains(&round)),
+                    "seed {seed}: round {round} was let go"
+                );
                 let offer = wish.offer(prices);
                 weights += weight;
                 cost += weight * offer.cost;

@@ -50,6 +50,7 @@ struct Agent {
     gone: bool,
     /// Whether the last thing that it heard was an Outcome.
     served: bool,
+    last_asked: u64,
     answers: Vec<Input>,
 }
 
@@ -80,7 +81,7 @@ impl World {
             machine: boot(&problem, scenario, None),
             referee: Referee {
                 seed,
-                prices: HashMap::new(),
+                quotes: HashMap::new(),
                 published: 0,
             },
             seed,
@@ -217,11 +218,13 @@ impl World {
                     offers,
                 };
                 agent.served = false;
+                agent.last_asked = quote.round;
                 agent.answers.push(answer.clone());
                 stream.up.push_back(answer);
             }
             Delivery::Outcome(allotment) => {
-                self.referee.check_share(&allotment, &wishes);
+                self.referee
+                    .check_share(&allotment, &wishes, agent.last_asked);
                 agent.served = true;
                 if !allotment.more {
                     agent.gone = true;
