@@ -40,7 +40,8 @@ def check(offer: Offer, names: Names, plan: Vector | None) -> Checked:
     positions, entry = np.unique(index, return_inverse=True)
     totals = np.bincount(entry, weights=usage, minlength=len(positions)).astype(np.float64)
     used = totals != 0
-    bound = None if offer.bound is None else _finite("bound", offer.bound)
+    # Minus infinity is a true bound: that of a solver which has proved nothing yet.
+    bound = offer.bound if offer.bound in (None, -math.inf) else _finite("bound", offer.bound)
     cost = _finite("cost", offer.cost)
     return Checked(cost, positions[used], totals[used], plan, bound, bool(offer.ray))
 

@@ -99,6 +99,14 @@ def test_cvxpy_takes_convex_usage_at_prices_of_the_right_sign():
         ask(agent, -1, 1)
 
 
+@pytest.mark.parametrize("utility", [cp.log, cp.sqrt])
+def test_cvxpy_fails_clearly_where_a_utility_grows_without_end(utility):
+    x = cp.Variable()
+    agent = sp.from_cvxpy(cp.Problem(cp.Maximize(utility(x))), {"r": x})
+    with pytest.raises(sp.AgentError, match="give its variables bounds"):
+        ask(agent, 0)
+
+
 def test_cvxpy_follows_the_users_own_parameters():
     x, wish = cp.Variable(name="x"), cp.Parameter(value=4)
     agent = sp.from_cvxpy(cp.Problem(cp.Minimize(cp.square(x - wish) / 2)), {"r": [x, 2]})

@@ -56,6 +56,26 @@ def test_huge_prices_get_the_least_or_the_most_usage(tool, price):
 
 
 @tools_with_rays
+@pytest.mark.parametrize(("curvature", "price"), [(1, -1e9), (1e-4, -1), (1e-8, -1e-2)])
+def test_a_far_optimum_of_a_quadratic_is_not_taken_for_unboundedness(tool, curvature, price):
+    spec = Spec([0, 0], [[1, -2]], rows=[[-1, -1]], limits=[1], quadratic=curvature)
+    offer = ask(tool(spec), price)
+    assert not offer.ray
+    assert offer.usage == approx([-price / curvature], rel=1e-5)
+
+
+@tools_with_rays
+def test_an_optimum_beyond_the_solvers_reach_is_a_failure_and_never_a_wrong_plan(tool):
+    spec = Spec([0, 0], [[1, -2]], rows=[[-1, -1]], limits=[1], quadratic=1)
+    try:
+        offer = ask(tool(spec), -1e11)
+    except sp.AgentError as error:
+        assert "too large for the solver" in str(error)
+    else:
+        assert offer.usage == approx([1e11], rel=1e-5)
+
+
+@tools_with_rays
 def test_tiny_costs_are_still_minimized(tool):
     offer = ask(tool(replace(SHOP, c=[3e-12, 2e-12], constant=0)), 1.25e-12)
     assert values(offer.plan) == approx([0, 4.5], **CLOSE)

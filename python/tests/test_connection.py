@@ -173,7 +173,7 @@ def test_an_exception_becomes_a_failure_that_names_it(mock):
         ([], "returns an Offer"),
         ([sp.Offer(0, plan=0)] * 2, "number of offers went from 1 to 2"),
         (sp.Offer(np.nan, plan=0), "cost must be one finite number"),
-        (sp.Offer(0, plan=0, bound=-np.inf), "bound must be one finite number"),
+        (sp.Offer(0, plan=0, bound=np.inf), "bound must be one finite number"),
         (sp.Offer(0, [1, 2], 0), "usage has length 2, but there are 1 prices"),
         (sp.Offer(0, [np.inf], 0), "usage of water is inf"),
         (sp.Offer(0, [1], 0, index=[-1]), "index -1 is out of range"),

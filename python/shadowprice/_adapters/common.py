@@ -15,6 +15,8 @@ RAY_GAIN = 1e-9
 TILTS = 50
 # A bound closer than this to the offer's value, relative to its terms, is only rounding.
 _EXACT = 1e-9
+# Safely below 1e20, from where solvers take a number for infinite.
+_FINITE = 1e15
 
 HIGHS_DEFAULTS: Mapping[str, bool | float] = {
     # HiGHS's usual gaps would leave the coordinator's own target out of reach.
@@ -26,6 +28,10 @@ HIGHS_DEFAULTS: Mapping[str, bool | float] = {
 
 INFEASIBLE = "the model's own constraints cannot be met"
 UNBOUNDED = "the model is unbounded at these prices, and {why}: give its variables bounds"
+NO_DIRECTION = (
+    "{solver} finds neither a best plan nor a ray at these prices: the model is unbounded along a "
+    "curve, or its best plan is too large for the solver; give its variables bounds"
+)
 NO_BOUND = "{solver} stopped early ({why}) without both a plan and a proven bound: give it longer"
 
 
@@ -55,15 +61,20 @@ def pays(direction: Vector, cost: Vector, terms: Vector) -> bool:
     return bool(-cost @ direction > RAY_GAIN * (terms @ np.abs(direction)))
 
 
-def objective_scale(largest: float, ceiling: float) -> float:
-    """A power of two that brings an objective's largest coefficient between 1 and `ceiling`.
+def objective_scale(linear: float, curvature: float, ceiling: float) -> float:
+    """A power of two for an objective whose largest coefficients of each degree are given.
 
-    Solvers have absolute tolerances, so they misjudge tiny objectives and fail on huge ones.
+    Solvers have absolute tolerances, so they misjudge tiny objectives and fail on huge ones. The
+    scale brings the objective between 1 and `ceiling`. They also take slight curvature for none,
+    so that is raised to 1, for as long as the linear part stays finite to them.
     """
-    if largest == 0 or 1 <= largest <= ceiling:
+    largest = max(linear, curvature)
+    if largest == 0:
         return 1.0
-    exponent = np.ceil(-np.log2(largest)) if largest < 1 else np.floor(np.log2(ceiling / largest))
-    return float(2.0**exponent)
+    scale = min(max(1.0, 1 / largest), ceiling / largest)
+    if curvature > 0:
+        scale = max(scale, min(1 / curvature, _FINITE / largest))
+    return float(2.0 ** np.round(np.log2(scale)))
 
 
 def fingerprint(values: Iterable[object]) -> str:

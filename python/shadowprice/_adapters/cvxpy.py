@@ -14,6 +14,7 @@ from .common import (
     HIGHS_DEFAULTS,
     INFEASIBLE,
     NO_BOUND,
+    NO_DIRECTION,
     RAY_GAIN,
     TILTS,
     UNBOUNDED,
@@ -31,6 +32,8 @@ _CVXPY = threading.RLock()
 _LARGEST_COST = 1e4
 # A step long enough that rounding in the point it starts from does not show in its direction.
 _FAR = 2.0**30
+# Has Clarabel call a problem unbounded only on a proof that holds to the last digit.
+_SURE = {"tol_infeas_rel": 1e-16}
 
 
 def from_cvxpy(
@@ -77,7 +80,7 @@ class _Priced:
         # A problem keeps only its latest compilation, so the search for rays has its own.
         self.for_rays = cp.Problem(priced, problem.constraints)
         self.free = np.zeros(sum(amount.size for amount in self.usage.values()))
-        self.largest_cost = self._form(whole, self.solver, self.free).largest()
+        self.largest_cost = np.abs(self._form(whole, self.solver, self.free).linear).max()
 
     def data(self) -> Iterator[object]:
         """Numbers that change whenever the model does."""
@@ -105,7 +108,8 @@ class _Priced:
             return Form(problem, solver)
 
     def _scale(self, form: Form) -> float:
-        return objective_scale(max(self.largest_cost, form.largest()), _LARGEST_COST)
+        largest = max(self.largest_cost, np.abs(form.linear).max())
+        return objective_scale(largest, form.curvature, _LARGEST_COST)
 
     def _solve(
         self, form: Form, linear: Vector, prices: Vector, options: Mapping[str, Any]
@@ -114,6 +118,8 @@ class _Priced:
         solved = form.solve(linear, self._scale(form), options)
         if solved.status in cp.settings.INF_OR_UNB:
             return None
+        if solved.runaway:
+            raise AgentError(NO_DIRECTION.format(solver="Clarabel"))
         if solved.shortfall is None or not math.isfinite(solved.shortfall):
             raise AgentError(NO_BOUND.format(solver=self.solver, why=solved.status))
         cost, usage, plan = self._evaluate(form.values(solved))
@@ -131,8 +137,11 @@ class _Priced:
         point = self._feasible(form, {})
         tilted, terms = form.linear, np.abs(unpriced) + np.abs(form.linear - unpriced)
         for _ in range(TILTS):
-            direction = form.direction(self._scale(form) * tilted)
+            direction = form.direction(tilted / terms.max())
             if direction is None:
+                # Then the optimum is only very far away, which Clarabel takes for unbounded.
+                if answer := self._solve(form, tilted, prices, _SURE):
+                    return answer
                 break
             if pays(direction, form.linear, terms):
                 # CVXPY clips values to their variables' bounds, so compare two feasible points.
@@ -144,7 +153,7 @@ class _Priced:
             tilted = tilted + 2 * RAY_GAIN * terms * np.sign(direction)
             if answer := self._solve(form, tilted, prices, {}):
                 return answer
-        raise AgentError(UNBOUNDED.format(why="no straight direction shows it"))
+        raise AgentError(NO_DIRECTION.format(solver="Clarabel"))
 
     def _set(self, prices: Vector) -> None:
         start = 0

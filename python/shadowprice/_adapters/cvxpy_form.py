@@ -19,14 +19,20 @@ from .._agent import Vector
 
 # An interior-point solver leaves noise of about this size where a direction should be zero.
 _NOISE = 1e-8
+# A residual that moves the objective by this share of its terms is far beyond the solver's noise.
+_RUNAWAY = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
 class Solved:
-    """`shortfall` is how much better a plan might be; `None` if the solver proves nothing."""
+    """`shortfall` is how much better a plan might be; `None` if the solver proves nothing.
+
+    A `runaway` solution is reported as optimal but is not.
+    """
 
     solution: Any
     shortfall: float | None
+    runaway: bool
 
     @property
     def status(self) -> str:
@@ -41,11 +47,8 @@ class Form:
         self._key = "c" if "c" in self._data else "q"
         self._quadratic = self._data.get("P")
         self.linear: Vector = self._data[self._key]
-
-    def largest(self) -> float:
-        """The size of the objective's largest coefficient."""
-        curvature = 0.0 if self._quadratic is None else np.abs(self._quadratic.data).max(initial=0)
-        return float(max(np.abs(self.linear).max(initial=0), curvature))
+        entries = () if self._quadratic is None else self._quadratic.data
+        self.curvature = float(np.abs(entries).max(initial=0))
 
     def numbers(self) -> Iterator[object]:
         """Everything that defines the problem."""
@@ -68,7 +71,8 @@ class Form:
         raw = solver.solve_via_data(data, False, False, dict(options), {})
         solution = solver.invert(raw, self._inverse[-1])
         shortfall = _shortfall(solver.name(), solution.status, raw)
-        return Solved(solution, None if shortfall is None else shortfall / scale)
+        runaway = shortfall is not None and solver.name() == cp.CLARABEL and _runaway(data, raw)
+        return Solved(solution, None if shortfall is None else shortfall / scale, runaway)
 
     def values(self, solved: Solved, shift: Vector | float = 0.0) -> Mapping[int, Any]:
         """The value of each of the problem's variables, by id, at the solution plus `shift`."""
@@ -89,8 +93,8 @@ class Form:
         blocks = [self._data["A"], identity, -identity]
         cones = [*dims_to_solver_cones(self._data["dims"]), clarabel.NonnegativeConeT(2 * count)]
         limits = [np.zeros(len(self._data["b"])), np.ones(2 * count)]
-        if self._quadratic is not None:
-            blocks.append(self._quadratic)
+        if self.curvature > 0:
+            blocks.append(self._quadratic / self.curvature)
             cones.append(clarabel.ZeroConeT(count))
             limits.append(np.zeros(count))
         settings = clarabel.DefaultSettings()
@@ -104,6 +108,18 @@ class Form:
             return None
         direction = np.where(np.abs(found.x) > _NOISE, found.x, 0.0)
         return direction if linear @ direction < 0 else None
+
+
+def _runaway(data: Mapping[str, Any], raw: Any) -> bool:
+    """Whether Clarabel stopped only because its plan grew huge, as it does on −log x.
+
+    It measures residuals against the size of the plan, so there it reports success.
+    """
+    x = np.array(raw.x)
+    curved = data["P"] @ x if "P" in data else np.zeros_like(x)
+    residual = data["c"] + curved + data["A"].T @ np.array(raw.z)
+    terms = (np.abs(data["c"]) + np.abs(curved)) @ np.abs(x)
+    return bool(np.abs(residual) @ np.abs(x) > _RUNAWAY * (1 + terms))
 
 
 def _shortfall(solver: str, status: str, raw: Any) -> float | None:

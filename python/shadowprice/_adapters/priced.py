@@ -15,9 +15,9 @@ from .common import (
     HIGHS_DEFAULTS,
     INFEASIBLE,
     NO_BOUND,
+    NO_DIRECTION,
     RAY_GAIN,
     TILTS,
-    UNBOUNDED,
     objective_scale,
     pays,
     proven_bound,
@@ -53,8 +53,8 @@ class Priced:
     def __call__(self, prices: Vector) -> Offer:
         program, by_variable = self.program, self.usage.transposed()
         terms = np.abs(program.cost) + abs(by_variable) @ np.abs(prices)
-        largest = max(terms.max(initial=0), np.abs(program.hessian.value).max(initial=0))
-        scale = objective_scale(largest, _LARGEST_COST)
+        curvature = np.abs(program.hessian.value).max(initial=0)
+        scale = objective_scale(terms.max(initial=0), curvature, _LARGEST_COST)
         cost, terms = scale * (program.cost + by_variable @ prices), scale * terms
         hessian = replace(program.hessian, value=scale * program.hessian.value)
 
@@ -75,7 +75,7 @@ class Priced:
                 usage, plan = self.usage @ direction, self.plan(direction)
                 return Offer(float(program.cost @ direction), usage, plan, ray=True)
             tilted = tilted + 2 * RAY_GAIN * terms * np.sign(direction)
-        raise AgentError(UNBOUNDED.format(why="HiGHS finds no direction that shows it"))
+        raise AgentError(NO_DIRECTION.format(solver="HiGHS"))
 
     def _run(self, program: Program) -> highspy.Highs:
         return highs_io.run(program, {**HIGHS_DEFAULTS, **self.options})
@@ -121,13 +121,18 @@ class Priced:
         """
         if np.isfinite(program.lower).all() and np.isfinite(program.upper).all():
             return None
-        flat = np.zeros(len(program.cost))
+        flat, hessian = np.zeros(len(program.cost)), self.program.hessian
+        # However slight, curvature ends a direction, so each of its rows gets size 1.
+        sizes = abs(hessian) @ np.ones_like(flat)
+        hessian = replace(
+            hessian, value=hessian.value / sizes[hessian.row].clip(np.finfo(float).tiny)
+        )
         cone = replace(
             _linear(program),
             lower=np.where(np.isfinite(program.lower), 0.0, -1.0),
             upper=np.where(np.isfinite(program.upper), 0.0, 1.0),
             kind=np.zeros_like(program.kind),
-            rows=program.rows.above(self.program.hessian),
+            rows=program.rows.above(hessian),
             row_lower=np.append(np.where(np.isfinite(program.row_lower), 0.0, -np.inf), flat),
             row_upper=np.append(np.where(np.isfinite(program.row_upper), 0.0, np.inf), flat),
         )

@@ -49,7 +49,7 @@ def solver_agent(original: Model, solver: str, options: Mapping[str, Any]) -> Ag
     added.objective = pyo.Objective(expr=added.weight * model.cost + payment)
 
     def respond(prices: Vector) -> Offer:
-        scale = objective_scale(max(1.0, np.abs(prices).max()), _LARGEST_PRICE)
+        scale = objective_scale(max(1.0, np.abs(prices).max()), 0.0, _LARGEST_PRICE)
         with _PYOMO:
             added.weight.value = scale
             added.price.store_values(dict(enumerate((scale * prices).tolist())))
