@@ -19,8 +19,9 @@ from .._agent import Vector
 
 # An interior-point solver leaves noise of about this size where a direction should be zero.
 _NOISE = 1e-8
-# A residual that moves the objective by this share of its terms is far beyond the solver's noise.
-_RUNAWAY = 1e-4
+# The share of the objective's terms that a residual may account for. The slowest common runaway,
+# −log x, leaves 1/log x, which is 0.03 where Clarabel stops.
+_RUNAWAY = 1e-2
 
 
 @dataclass(frozen=True, eq=False)
