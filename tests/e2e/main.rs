@@ -14,4 +14,5 @@ mod results;
 mod security;
 mod serving;
 mod statuses;
+mod plans;
 mod usage;

@@ -6,6 +6,7 @@ mod endings;
 mod faults;
 mod nonsense;
 mod operator;
+mod problem_file;
 mod restarts;
 mod rounds;
 mod security;

@@ -26,6 +26,8 @@ const MOST_STALLS: usize = 50;
 const REFINEMENTS: usize = 3;
 /// The method takes a few steps a column. Far more means that rounding has it going in circles.
 const STEPS_PER_COLUMN: usize = 100;
+/// Cells of tableau visited over all steps: some ten seconds.
+const MOST_WORK: usize = 4_000_000_000;
 
 struct Walk<'a> {
     block: &'a Block,
@@ -42,18 +44,11 @@ struct Walk<'a> {
 }
 
 /// `None` if rounding defeats the method.
-pub(super) fn finish(
-    block: &Block,
-    slopes: &[Slope],
-    estimate: Option<&Estimate>,
-) -> Option<Answer> {
-    let mut walk = Walk::new(
-        block,
-        slopes,
-        estimate.filter(|estimate| estimate.is_solved()),
-    );
+pub(super) fn finish(block: &Block, slopes: &[Slope], guess: Option<&Estimate>) -> Option<Answer> {
+    let mut walk = Walk::new(block, slopes, guess);
     let mut refinements = 0;
-    for _ in 0..STEPS_PER_COLUMN * (block.ranges.len() + 1) {
+    let columns = block.ranges.len();
+    for _ in 0..(STEPS_PER_COLUMN * columns).min(MOST_WORK / (block.rows.len() * columns)) {
         let outside = walk.update_basics();
         let feasible = outside.iter().all(|side| side.value == 0.0);
         let reduced = walk.reduce(if feasible {
@@ -340,13 +335,13 @@ impl<'a> Walk<'a> {
 
     fn checked(&self, answer: Answer) -> Option<Answer> {
         let holds = match &answer {
-            Answer::Point { values, .. } => self.block.holds(values, &self.sizes, false, RESIDUAL),
-            Answer::Ray(ray) => self.block.holds(
-                ray,
-                &ray.iter().map(|rate| rate.abs()).collect::<Vec<_>>(),
-                true,
-                RESIDUAL,
-            ),
+            Answer::Point { values, .. } => self.block.holds(values, &self.sizes, RESIDUAL),
+            Answer::Ray(ray) => {
+                let sizes: Vec<_> = ray.iter().map(|rate| rate.abs()).collect();
+                self.block
+                    .directions(f64::INFINITY)
+                    .holds(ray, &sizes, RESIDUAL)
+            }
             Answer::Infeasible(_) => true,
         };
         holds.then_some(answer)

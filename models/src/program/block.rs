@@ -8,6 +8,7 @@ const SCALING_PASSES: usize = 20;
 /// Variables that constraints tie together, scaled so that coefficients and bounds are near 1.
 ///
 /// Its *columns* are the variables followed by the value of each row.
+#[derive(Clone)]
 pub(super) struct Block {
     /// Their numbers in the statement.
     pub(super) variables: Vec<usize>,
@@ -179,15 +180,17 @@ impl Block {
         &self.ranges[self.variables.len()..]
     }
 
+    /// The same rows with other ranges and no quadratic costs.
+    pub(super) fn linear(&self, ranges: Vec<Interval>) -> Self {
+        Self {
+            ranges,
+            quadratic: vec![0.0; self.quadratic.len()],
+            ..self.clone()
+        }
+    }
+
     /// Whether each row is within `tolerance` of its range, relative to the `sizes` of its terms.
-    /// For a ray, finite ends of the ranges count as zero.
-    pub(super) fn holds(
-        &self,
-        values: &[f64],
-        sizes: &[f64],
-        is_ray: bool,
-        tolerance: f64,
-    ) -> bool {
+    pub(super) fn holds(&self, values: &[f64], sizes: &[f64], tolerance: f64) -> bool {
         self.rows.iter().zip(self.row_ranges()).all(|(row, range)| {
             let value: f64 = row
                 .iter()
@@ -197,18 +200,32 @@ impl Block {
                 .iter()
                 .map(|(column, factor)| factor.abs() * sizes[*column])
                 .sum();
-            let range = if is_ray { directions(*range) } else { *range };
             (value - range.nearest(value)).abs() <= tolerance * size
         })
     }
-}
 
-/// The directions that stay in a range for ever.
-pub(super) fn directions(range: Interval) -> Interval {
-    let limit = |end: f64| if end.is_finite() { 0.0 } else { end };
-    Interval {
-        min: limit(range.min),
-        max: limit(range.max),
+    /// The block of directions in which a plan can move for ever at a linear cost, with no variable
+    /// moving by more than `reach`.
+    pub(super) fn directions(&self, reach: f64) -> Self {
+        let range = |(column, range): (usize, &Interval)| {
+            let reach = if column < self.variables.len() {
+                reach
+            } else {
+                f64::INFINITY
+            };
+            let end = |end: f64| {
+                if end.is_finite() || self.quadratic[column] > 0.0 {
+                    0.0
+                } else {
+                    reach.copysign(end)
+                }
+            };
+            Interval {
+                min: end(range.min),
+                max: end(range.max),
+            }
+        };
+        self.linear(self.ranges.iter().enumerate().map(range).collect())
     }
 }
 

@@ -3,7 +3,7 @@
 use clarabel::algebra::CscMatrix;
 use clarabel::solver::{DefaultSettings, DefaultSolver, IPSolver, SolverStatus, SupportedConeT};
 
-use super::block::{Answer, Block, Slope, directions, median};
+use super::block::{Answer, Block, Slope, median};
 
 /// Asked of Clarabel: about the best that an interior-point method reaches.
 const ACCURACY: f64 = 1e-10;
@@ -141,27 +141,9 @@ impl Estimate {
                         .collect(),
                 ))
             }
-            SolverStatus::DualInfeasible | SolverStatus::AlmostDualInfeasible => {
-                self.ray(block, slopes)
-            }
+            SolverStatus::DualInfeasible | SolverStatus::AlmostDualInfeasible => None,
             _ => self.point(block, slopes),
         }
-    }
-
-    fn ray(&self, block: &Block, slopes: &[Slope]) -> Option<Answer> {
-        let length = largest(&self.values);
-        let entry = |(column, value): (usize, &f64)| {
-            let still = block.quadratic[column] > 0.0 || value.abs() <= ACCURACY * length;
-            if still {
-                0.0
-            } else {
-                directions(block.ranges[column]).nearest(value / length)
-            }
-        };
-        let ray: Vec<_> = self.values.iter().enumerate().map(entry).collect();
-        let valid = Slope::along(slopes, &ray).gains()
-            && block.holds(&ray, &vec![1.0; ray.len()], true, ACCEPTED);
-        valid.then_some(Answer::Ray(ray))
     }
 
     fn point(&self, block: &Block, slopes: &[Slope]) -> Option<Answer> {
@@ -179,7 +161,7 @@ impl Estimate {
         let sizes: Vec<_> = inside.iter().map(|value| value.abs().max(1.0)).collect();
         let values = [snapped, inside]
             .into_iter()
-            .find(|values| block.holds(values, &sizes, false, ACCEPTED))?;
+            .find(|values| block.holds(values, &sizes, ACCEPTED))?;
         let shortfall = self.shortfall(block, slopes, &values);
         shortfall
             .is_finite()
@@ -189,13 +171,14 @@ impl Estimate {
     /// The plan's cost less the Lagrangian bound at the multipliers, summed by column so that
     /// nothing large cancels.
     fn shortfall(&self, block: &Block, slopes: &[Slope], values: &[f64]) -> f64 {
-        let typical = median(
-            slopes
-                .iter()
-                .map(|slope| slope.size)
-                .filter(|size| *size > 0.0),
-        )
-        .unwrap_or(1.0);
+        let costs = slopes
+            .iter()
+            .map(|slope| slope.size)
+            .chain(block.quadratic.iter().copied());
+        let Some(typical) = median(costs.filter(|size| *size > 0.0)) else {
+            // Without costs, any plan is best.
+            return 0.0;
+        };
         let mut reduced = slopes.to_vec();
         let mut shortfall = 0.0;
         for ((row, range), &multiplier) in block

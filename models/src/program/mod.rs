@@ -39,9 +39,7 @@ pub(crate) fn read(source: &mut Source) -> Result<Box<dyn Kind>, Error> {
         parts,
     };
     for block in &program.blocks {
-        if let Some(Answer::Infeasible(rows)) =
-            solve::solve(block, &vec![Slope::default(); block.ranges.len()])
-        {
+        if let Some(rows) = solve::conflict(block) {
             return Err(program.conflict(block, &rows));
         }
     }

@@ -6,7 +6,7 @@ use super::{active_set, interior};
 /// Up to this many cells of tableau, finishing exactly costs about as much as Clarabel did.
 const ALWAYS_FINISHED: usize = 100_000;
 /// A larger block is finished only if Clarabel's answer is loose, and only up to this many cells.
-const EVER_FINISHED: usize = 16_000_000;
+const EVER_FINISHED: usize = 4_000_000;
 /// A shortfall above this share of the plan's cost terms is loose.
 const LOOSE: f64 = 1e-7;
 
@@ -18,22 +18,73 @@ pub(super) fn solve(block: &Block, slopes: &[Slope]) -> Option<Answer> {
     }
     let cells = block.rows.len() * block.ranges.len();
     let estimate = interior::estimate(block, slopes);
-    let checked = estimate
-        .as_ref()
-        .and_then(|estimate| estimate.checked(block, slopes));
-    let tight = match &checked {
-        Some(Answer::Point { values, shortfall }) => {
-            *shortfall <= LOOSE * Slope::along(slopes, values).size
-        }
-        other => other.is_some(),
+    let guess = estimate.as_ref().filter(|estimate| estimate.is_solved());
+    let finished = || {
+        let from_guess = guess.and_then(|guess| active_set::finish(block, slopes, Some(guess)));
+        from_guess.or_else(|| active_set::finish(block, slopes, None))
     };
-    if cells > EVER_FINISHED || (cells > ALWAYS_FINISHED && tight) {
-        return checked;
+    let proved = || {
+        estimate
+            .as_ref()
+            .and_then(|estimate| estimate.checked(block, slopes))
+            .or_else(|| ray(block, slopes))
+    };
+    if cells <= ALWAYS_FINISHED {
+        return finished().or_else(proved);
     }
-    let from_guess = active_set::finish(block, slopes, estimate.as_ref());
-    from_guess
-        .or_else(|| active_set::finish(block, slopes, None))
-        .or(checked)
+    match proved() {
+        answer
+            if cells > EVER_FINISHED
+                || answer
+                    .as_ref()
+                    .is_some_and(|answer| is_tight(block, slopes, answer)) =>
+        {
+            answer
+        }
+        loose => finished().or(loose),
+    }
+}
+
+/// Rows of the block that cannot all hold, if there are any.
+pub(super) fn conflict(block: &Block) -> Option<Vec<usize>> {
+    match solve(
+        &block.linear(block.ranges.clone()),
+        &vec![Slope::default(); block.ranges.len()],
+    )? {
+        Answer::Infeasible(rows) => Some(rows),
+        _ => None,
+    }
+}
+
+fn is_tight(block: &Block, slopes: &[Slope], answer: &Answer) -> bool {
+    let Answer::Point { values, shortfall } = answer else {
+        return true;
+    };
+    let curved: f64 = values
+        .iter()
+        .zip(&block.quadratic)
+        .map(|(value, quadratic)| quadratic * value * value)
+        .sum();
+    *shortfall <= LOOSE * (Slope::along(slopes, values).size + curved)
+}
+
+/// Looks for a ray as the best direction within a unit box. That is an ordinary linear program,
+/// and its answer is far more accurate than Clarabel's certificate of unboundedness.
+fn ray(block: &Block, slopes: &[Slope]) -> Option<Answer> {
+    let cone = block.directions(1.0);
+    // The cone's own variables are all bounded, so this also ends the recursion.
+    if cone.ranges[..block.variables.len()]
+        .iter()
+        .all(|range| range.min == range.max)
+    {
+        return None;
+    }
+    let Answer::Point { values, .. } = solve(&cone, slopes)? else {
+        return None;
+    };
+    // A direction that gains is followed to the side of the box; a shorter one is rounding.
+    (interior::largest(&values) > 0.5 && Slope::along(slopes, &values).gains())
+        .then_some(Answer::Ray(values))
 }
 
 /// A variable in no constraint. On a tie it stays as near zero as it can.

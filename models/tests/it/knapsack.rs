@@ -1,0 +1,77 @@
+use rand::rngs::StdRng;
+use rand::{RngExt, SeedableRng};
+
+use crate::support::{Files, assert_close, value};
+
+fn knapsack(limit: impl std::fmt::Display, rows: &str) -> Files {
+    Files::new(
+        &format!("kind = 'knapsack'\nitems = 'table.csv'\nlimit = {limit}"),
+        &format!("resource,cost,weight\n{rows}"),
+    )
+}
+
+#[test]
+fn the_offer_is_as_cheap_as_a_table_of_every_total_weight_in_any_unit() {
+    let mut random = StdRng::seed_from_u64(1);
+    for case in 0..400 {
+        let count = random.random_range(1..if case % 10 == 0 { 150 } else { 15 });
+        let weights: Vec<usize> = (0..count).map(|_| random.random_range(0..40)).collect();
+        let limit = random.random_range(0..=count * 15);
+        // Gains that follow the weights closely are the hard ones, and are what prices lead to.
+        let gain = |weight: &usize| match case % 4 {
+            0 => random.random_range(-10.0..30.0),
+            1 => *weight as f64 + 10.0,
+            2 => *weight as f64,
+            _ => (*weight as f64 + random.random_range(-0.01..0.01)) * 1e12,
+        };
+        let gains: Vec<f64> = weights.iter().map(gain).collect();
+        let mut best = vec![0.0_f64; limit + 1];
+        for (&weight, gain) in weights.iter().zip(&gains) {
+            (weight..=limit)
+                .rev()
+                .for_each(|room| best[room] = best[room].max(best[room - weight] + gain));
+        }
+
+        let unit = ["e0", "e-1", "e8"][case % 3];
+        let rows: String = weights
+            .iter()
+            .enumerate()
+            .map(|(item, weight)| format!("{item},3,{weight}{unit}\n"))
+            .collect();
+        let prices: Vec<_> = gains.iter().map(|gain| -gain - 3.0).collect();
+        let offers = knapsack(format!("{limit}{unit}"), &rows)
+            .agent(0)
+            .respond(&prices)
+            .unwrap();
+        assert_close(value(&offers, &prices), -best[limit], 1e-12, case);
+        assert!(
+            offers[0]
+                .usage()
+                .map(|(item, _)| weights[item])
+                .sum::<usize>()
+                <= limit,
+            "{case}"
+        );
+        assert_eq!(offers[0].bound(), None);
+    }
+}
+
+#[test]
+fn the_plan_has_a_share_for_every_item() {
+    let files = knapsack(5, "a,1,3\nb,1,3\na,1,2\nc,9,1\n");
+    assert!(files.agent(0).indivisible());
+    let plan = files.plan(0, &[(0.75, &[-5.0, 0.0, 0.0]), (0.25, &[0.0, -5.0, 0.0])]);
+    assert_eq!(plan, "resource,share\na,0.75\nb,0.25\na,0.75\nc,0\n");
+}
+
+#[test]
+fn bad_items_and_limits_name_their_line_and_cause() {
+    knapsack(1_000_000_000_000_000_u64, "").assert_refused(
+        0,
+        "model.toml:3",
+        "at most 1e12, not 1e15",
+    );
+    knapsack(-1, "").assert_refused(0, "model.toml:3", "zero or more");
+    knapsack(1, "a,1,-1").assert_refused(0, "table.csv:2", "`weight` must be zero or more");
+    knapsack(1, "a,-1,1\nabsent,1,1").assert_refused(0, "table.csv:3", "unknown resource `absent`");
+}
