@@ -286,9 +286,14 @@ impl<'a> Walk<'a> {
         // The second pass removes what rounding left of the first.
         for (earlier, curvature) in self.minimized.iter().chain(&self.minimized) {
             let factor = product(direction, earlier) / curvature;
+            if factor == 0.0 {
+                continue;
+            }
+            // Rounding in the factor is in proportion to the most that it could have been.
+            let most = (straight / curvature).sqrt();
             for ((rate, size), earlier) in direction.iter_mut().zip(&mut sizes).zip(earlier) {
                 *rate -= factor * earlier;
-                *size += (factor * earlier).abs();
+                *size += most * earlier.abs();
             }
         }
         let flat = product(direction, direction) <= CANCELLED * CANCELLED * straight;

@@ -5,6 +5,9 @@ use super::block::Block;
 /// A difference under this share of its operands is rounding, and is made exactly zero. Being
 /// relative, the rule does not depend on units.
 pub(super) const CANCELLED: f64 = 1e-11;
+/// An entry this small beside the rest of its column is left from terms that cancelled in stages.
+/// Taken for real, it would stop a ray at an absurd distance.
+const NEGLIGIBLE: f64 = 1e-14;
 
 /// Row `i` says `Σⱼ row(i)[j]·zⱼ = 0`. Its basic column has a 1 there and 0 in the other rows.
 pub(super) struct Tableau {
@@ -71,8 +74,16 @@ impl Tableau {
     pub(super) fn direction(&self, column: usize, amount: f64) -> Vec<f64> {
         let mut direction = vec![0.0; self.width];
         direction[column] = amount;
-        self.rows()
-            .for_each(|(basic, row)| direction[basic] = -amount * row[column]);
+        let longest = self
+            .rows()
+            .map(|(_, row)| row[column].abs())
+            .fold(1.0, f64::max);
+        for (basic, row) in self
+            .rows()
+            .filter(|(_, row)| row[column].abs() > NEGLIGIBLE * longest)
+        {
+            direction[basic] = -amount * row[column];
+        }
         direction
     }
 
