@@ -78,8 +78,8 @@ fn bad_arguments_exit_2_with_the_cause_before_any_round() {
             "agent north.toml --name north --coordinator ftp://127.0.0.1",
             "HOST:PORT",
         ),
-        ("set link", "grid=1950"),
-        ("set link=nan", "finite"),
+        ("set link --coordinator none://", "grid=1950"),
+        ("set link=nan --coordinator none://", "finite"),
     ] {
         let ended = sandbox.call(line).expect_code(2).expect_log(cause);
         assert!(
