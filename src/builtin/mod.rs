@@ -6,8 +6,10 @@ mod share;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::SystemTime;
 
+use serde_json::json;
 use shadowprice_agent::{Connection, ConnectionError, Outcome};
 use shadowprice_coordinator::problem::Problem;
 use shadowprice_input::file_stem;
@@ -17,18 +19,24 @@ use tonic::Code;
 
 use crate::exit::{Exit, Failure};
 use crate::signals::Stop;
-use crate::{args, service};
+use crate::{args, log, service};
 use observed::Observed;
 use share::ShareFormat;
 
 pub use observed::Phase;
-pub use reload::Reloader;
+pub use reload::{Host, Reloader, Watched};
+
+type Ending = Result<Outcome, ConnectionError>;
 
 /// Where a built-in agent's model comes from, and where its results go.
 pub struct Builtin {
     pub name: String,
     pub plan_file: Option<PathBuf>,
     pub phase: watch::Sender<Phase>,
+    /// Whether the coordinator has welcomed its latest session.
+    joined: AtomicBool,
+    /// Whether that session is over.
+    stopped: AtomicBool,
     model_file: PathBuf,
     /// Known under `run`, where a wrong resource can be reported by file and line.
     problem: Option<Arc<Problem>>,
@@ -53,6 +61,8 @@ impl Builtin {
             name: name.into(),
             plan_file: out.map(|out| plans(out).join(format!("{}.csv", file_stem(name)))),
             phase: watch::Sender::new(Phase::Solving),
+            joined: AtomicBool::new(false),
+            stopped: AtomicBool::new(false),
             model_file: model.into(),
             problem,
             prints: None,
@@ -89,26 +99,32 @@ impl Builtin {
 }
 
 impl Loaded {
-    /// Puts the model in the reloader's care, and gives the agent's whole session.
-    pub fn join(
-        self,
-        connection: Connection,
-        reloader: &mut Reloader,
-    ) -> impl Future<Output = Result<Outcome, ConnectionError>> + use<> {
-        reloader.add(&self, connection.updater());
+    pub fn name(&self) -> &str {
+        &self.agent.builtin.name
+    }
+
+    /// The agent's whole session, and what the [`Reloader`] needs to swap its model.
+    pub fn join(self, connection: Connection) -> (impl Future<Output = Ending>, Watched) {
+        let watched = Watched::new(&self, connection.updater());
         let builtin = Arc::clone(&self.agent.builtin);
-        async move {
+        builtin.joined.store(false, Ordering::SeqCst);
+        builtin.stopped.store(false, Ordering::SeqCst);
+        let session = async move {
             let ended = connection.run(self.agent).await;
             if let Err(ConnectionError::Refused {
                 code: Code::NotFound,
                 ..
             }) = ended
-                && let Phase::Stored { .. } = builtin.phase.send_replace(Phase::Removed)
             {
-                builtin.discard_plan();
+                builtin.phase.send_replace(Phase::Unlisted);
+                if builtin.joined.load(Ordering::SeqCst) {
+                    builtin.discard_plan();
+                }
             }
+            builtin.stopped.store(true, Ordering::SeqCst);
             ended
-        }
+        };
+        (session, watched)
     }
 }
 
@@ -120,7 +136,7 @@ pub fn plans(out: &Path) -> PathBuf {
 /// `shadowprice agent`.
 pub async fn agent(args: args::Agent) -> Result<Exit, Failure> {
     let stop = Stop::listen()?;
-    let mut reloader = Reloader::new(args.watch)?;
+    let reloader = Reloader::new(args.watch)?;
     let builtin = Arc::new(Builtin {
         prints: Some(if args.json {
             ShareFormat::Json
@@ -130,7 +146,8 @@ pub async fn agent(args: args::Agent) -> Result<Exit, Failure> {
         ..Builtin::new(&args.name, &args.model, args.out.as_deref(), None)
     });
     let mut phase = builtin.phase.subscribe();
-    let loaded = stop.unless_requested(move || builtin.load_first()).await?;
+    let to_load = Arc::clone(&builtin);
+    let loaded = stop.unless_requested(move || to_load.load_first()).await?;
     if let Some(out) = &args.out {
         service::writable(&plans(out))?;
     }
@@ -138,11 +155,17 @@ pub async fn agent(args: args::Agent) -> Result<Exit, Failure> {
     if let Some(patience) = args.patience {
         connection = connection.patience(patience);
     }
-    let session = loaded.join(connection, &mut reloader);
-    reloader.start();
+    let (session, watched) = loaded.join(connection);
+    reloader.start(vec![watched], None);
     tokio::select! {
         ended = session => match (ended, phase.borrow().clone()) {
             (Ok(outcome), _) => Ok(Exit::of_status(&outcome.status)),
+            // An orchestrator would restart a removed agent that exits with an error.
+            (Err(_), Phase::Unlisted) if builtin.joined.load(Ordering::SeqCst) => {
+                let message = format!("the operator removed {} from the problem", args.name);
+                log::info("removed", &message, json!({"agent": args.name}));
+                Ok(Exit::Success)
+            }
             (Err(error), Phase::NotStored { .. }) => Err(Failure::system(error)),
             (Err(error), _) => Err(error.into()),
         },

@@ -1,6 +1,7 @@
 //! An agent that lets the process see what it is doing.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 
 use shadowprice_agent::{Agent, Error, Offer, Outcome};
 use tokio::sync::watch;
@@ -19,8 +20,8 @@ pub enum Phase {
     NotStored {
         cause: String,
     },
-    /// The operator took it out of the problem.
-    Removed,
+    /// The coordinator has no such agent, or no longer.
+    Unlisted,
 }
 
 impl Phase {
@@ -71,6 +72,7 @@ impl Agent for Observed {
     }
 
     fn start(&mut self, resources: &[String]) -> Result<(), Error> {
+        self.builtin.joined.store(true, Ordering::SeqCst);
         if self.builtin.prints.is_some() {
             self.resources = resources.to_vec();
         }

@@ -3,6 +3,7 @@
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::time::{Duration, SystemTime};
 
 use serde_json::json;
@@ -19,75 +20,64 @@ const POLL: Duration = Duration::from_millis(250);
 /// The coarsest clock of a common file system. A file this close in age to a load may be newer.
 const FILE_CLOCK: Duration = Duration::from_secs(2);
 
+/// Starts an agent in this process.
+pub type Host = Box<dyn Fn(Loaded) -> Watched + Send>;
+
 pub struct Reloader {
     hangup: Signal,
     watch: bool,
-    models: Vec<Watched>,
 }
 
 impl Reloader {
     /// From here on a SIGHUP no longer ends the process.
     pub fn new(watch: bool) -> Result<Self, Failure> {
         let hangup = signals::listen(SignalKind::hangup())?;
-        Ok(Self {
-            hangup,
-            watch,
-            models: Vec::new(),
-        })
+        Ok(Self { hangup, watch })
     }
 
-    pub(super) fn add(&mut self, loaded: &Loaded, updater: Updater) {
-        self.models.push(Watched {
-            builtin: Arc::clone(&loaded.agent.builtin),
-            updater,
-            model: loaded.agent.model(),
-            files: loaded.files.clone(),
-            error: None,
-            seen: Vec::new(),
-            tried: None,
-            tried_at: loaded.began,
-        });
-    }
-
-    pub fn start(self) {
-        let Self {
-            mut hangup,
-            watch,
-            mut models,
-        } = self;
+    /// With a `host`, a reload also brings back an agent that has stopped.
+    pub fn start(mut self, mut models: Vec<Watched>, host: Option<Host>) {
         tokio::spawn(async move {
             loop {
                 let asked = tokio::select! {
-                    _ = hangup.recv() => true,
-                    () = tokio::time::sleep(POLL), if watch => false,
+                    _ = self.hangup.recv() => true,
+                    () = tokio::time::sleep(POLL), if self.watch => false,
                 };
-                tokio::task::block_in_place(|| reload(&mut models, asked));
+                tokio::task::block_in_place(|| reload(&mut models, asked, host.as_ref()));
             }
         });
     }
 }
 
-fn reload(models: &mut [Watched], asked: bool) {
-    // Models that change together are swapped in together, so that they cause one new result.
-    let due = models
-        .iter_mut()
-        .filter_map(|model| (asked || model.has_settled()).then_some(model));
-    let changed: Vec<_> = due
-        .filter_map(|model| Some((model.load(asked)?, model)))
-        .collect();
-    if asked && changed.is_empty() {
+fn reload(models: &mut [Watched], asked: bool, host: Option<&Host>) {
+    // All are loaded before any is swapped in, so that little is solved for half an edit.
+    let mut news = Vec::new();
+    for watched in models {
+        if (asked || watched.has_settled())
+            && let Some(loaded) = watched.load(asked)
+        {
+            let old = std::mem::replace(&mut watched.model, loaded.agent.model());
+            let restart = host.filter(|_| watched.builtin.stopped.load(Ordering::SeqCst));
+            if old != watched.model || (asked && restart.is_some()) {
+                news.push((watched, loaded, restart));
+            }
+        }
+    }
+    if asked && news.is_empty() {
         log::info("unchanged", "SIGHUP: no model was replaced", json!({}));
     }
-    for (
-        loaded,
-        Watched {
-            builtin, updater, ..
-        },
-    ) in changed
-    {
-        let message = format!("{} read its changed model", builtin.name);
-        log::info("reloaded", &message, json!({"agent": builtin.name}));
-        updater.replace(loaded.agent);
+    for (watched, loaded, restart) in news {
+        let name = loaded.name();
+        log::info(
+            "reloaded",
+            &format!("{name} read its model again"),
+            json!({"agent": name}),
+        );
+        if let Some(host) = restart {
+            watched.updater = host(loaded).updater;
+        } else {
+            watched.updater.replace(loaded.agent);
+        }
     }
 }
 
@@ -99,7 +89,8 @@ fn stamp(path: &Path) -> Stamp {
     Some((file.modified().ok()?, file.len(), file.ino()))
 }
 
-struct Watched {
+/// A running agent's files.
+pub struct Watched {
     builtin: Arc<Builtin>,
     updater: Updater,
     /// The hash and the files of the last model that loaded.
@@ -115,6 +106,19 @@ struct Watched {
 }
 
 impl Watched {
+    pub(super) fn new(loaded: &Loaded, updater: Updater) -> Self {
+        Self {
+            builtin: Arc::clone(&loaded.agent.builtin),
+            updater,
+            model: loaded.agent.model(),
+            files: loaded.files.clone(),
+            error: None,
+            seen: Vec::new(),
+            tried: None,
+            tried_at: loaded.began,
+        }
+    }
+
     fn stamps(&self) -> Vec<Stamp> {
         let files = self.files.iter().map(PathBuf::as_path);
         files
@@ -134,15 +138,14 @@ impl Watched {
         now == before && self.tried != Some(now)
     }
 
-    /// The model, if it loads and differs from the last.
+    /// The model, or else `None` and an error in the log, which a poll does not repeat.
     fn load(&mut self, asked: bool) -> Option<Loaded> {
         self.tried = Some(self.stamps());
         match self.builtin.load() {
             Ok(loaded) => {
                 self.error = None;
                 self.files.clone_from(&loaded.files);
-                let old = std::mem::replace(&mut self.model, loaded.agent.model());
-                (old != self.model).then_some(loaded)
+                Some(loaded)
             }
             Err(error) => {
                 if asked || self.error.as_ref() != Some(&error) {

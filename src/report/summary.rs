@@ -43,8 +43,18 @@ fn headline(status: &Status) -> String {
         count(status.rounds as usize, "round"),
         duration(status.seconds),
     );
-    // The figures below say all there is to say about an optimum.
-    if status.verdict != Some(Verdict::Optimal) && !status.message.is_empty() {
+    // For these, the status and the figures below already say all that the message does.
+    let plain = [
+        Verdict::Optimal,
+        Verdict::RoundLimit,
+        Verdict::TimeLimit,
+        Verdict::Interrupted,
+    ];
+    if !status
+        .verdict
+        .is_some_and(|verdict| plain.contains(&verdict))
+        && !status.message.is_empty()
+    {
         let _ = write!(text, "\n  {}", printable(&status.message));
     }
     if has_no_solution(status) {
@@ -107,7 +117,7 @@ fn resources(status: &Status) -> Option<String> {
             format!("{} {}", resource.sense, number(resource.capacity, DIGITS)),
         ]
     }));
-    let mut text = table(&rows);
+    let mut text = table(rows);
     if priced.len() > SCARCEST {
         let (priced, all) = (priced.len(), status.resources.len());
         let _ = write!(text, "\n({priced} of {all} resources have a price)");
@@ -157,7 +167,7 @@ fn agents(status: &Status, with_states: bool) -> Option<String> {
             String::new(),
         ));
     }
-    Some(table(&rows))
+    Some(table(rows))
 }
 
 fn urgency(agent: &AgentStatus) -> u8 {
@@ -174,8 +184,24 @@ fn known(value: Option<f64>) -> String {
     value.map_or_else(|| "-".into(), |value| number(value, DIGITS))
 }
 
-/// Names to the left, and the other columns to the right.
-fn table(rows: &[[String; 4]]) -> String {
+/// A header and its rows: names to the left, then two columns of numbers with their points in line.
+fn table(mut rows: Vec<[String; 4]>) -> String {
+    let tail = |number: &str| {
+        number
+            .find(['.', 'e'])
+            .map_or(0, |point| number.len() - point)
+    };
+    for column in [1, 2] {
+        let longest = rows[1..]
+            .iter()
+            .map(|row| tail(&row[column]))
+            .max()
+            .unwrap_or(0);
+        for row in &mut rows[1..] {
+            let padding = " ".repeat(longest - tail(&row[column]));
+            row[column].push_str(&padding);
+        }
+    }
     let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max();
     let [first, second, third, fourth] = [0, 1, 2, 3].map(|column| width(column).unwrap_or(0));
     let lines = rows.iter().map(|[a, b, c, d]| {

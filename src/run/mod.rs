@@ -8,10 +8,10 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 use serde_json::json;
-use shadowprice_coordinator::Status;
 use shadowprice_coordinator::problem::{Problem, Source};
+use shadowprice_coordinator::{Control, Status};
 
-use crate::builtin::{self, Builtin, Loaded, Phase, Reloader};
+use crate::builtin::{self, Builtin, Host, Loaded, Phase, Reloader};
 use crate::exit::{Exit, Failure};
 use crate::signals::Stop;
 use crate::text::some_of;
@@ -26,7 +26,7 @@ pub async fn run(args: args::Run) -> Result<Exit, Failure> {
         tls_ca,
     } = args;
     let stop = Stop::listen()?;
-    let mut reloader = Reloader::new(watch)?;
+    let reloader = Reloader::new(watch)?;
     log::mute_hosted_agents();
 
     let problem = Arc::new(Problem::load(&args.problem)?);
@@ -35,13 +35,8 @@ pub async fn run(args: args::Run) -> Result<Exit, Failure> {
     if args.listen.is_none() && !problem.agents.iter().any(|agent| dials_in(&agent.source)) {
         settings.listen.set_port(0);
     }
-    service::check_open_files(
-        problem
-            .agents
-            .iter()
-            .map(|agent| open_files(&agent.source))
-            .sum(),
-    )?;
+    let sources = problem.agents.iter().map(|agent| &agent.source);
+    service::check_open_files(sources.map(open_files).sum())?;
     let mut access = LocalAccess::gather(&problem, &settings, tls_ca)?;
     let builtins = builtins(&args, &problem)?;
     let to_load = builtins.clone();
@@ -51,16 +46,9 @@ pub async fn run(args: args::Run) -> Result<Exit, Failure> {
     let coordinator = &service.coordinator;
     access.listens_on(coordinator.address());
     let commands = Commands::start(&problem, &access, args.out.as_deref(), coordinator)?;
-    for (builtin, model) in builtins.iter().zip(models) {
-        let session = model.join(access.connection(&builtin.name), &mut reloader);
-        let (name, control) = (builtin.name.clone(), coordinator.control());
-        tokio::spawn(async move {
-            if let Err(error) = session.await {
-                control.agent_died(&name, &error.to_string());
-            }
-        });
-    }
-    reloader.start();
+    let host = host(access, coordinator.control());
+    let hosted = models.into_iter().map(&host).collect();
+    reloader.start(hosted, args.serve.then_some(host));
 
     let mut closing: Option<Arc<Status>> = None;
     let ended = service::follow(service, &stop, |result| {
@@ -76,6 +64,19 @@ pub async fn run(args: args::Run) -> Result<Exit, Failure> {
         report::print_result(&result, args.json, true)?;
     }
     ended.and_then(|exit| stored.map(|()| exit))
+}
+
+fn host(access: LocalAccess, control: Control) -> Host {
+    Box::new(move |model| {
+        let (name, control) = (model.name().to_owned(), control.clone());
+        let (session, watched) = model.join(access.connection(&name));
+        tokio::spawn(async move {
+            if let Err(error) = session.await {
+                control.agent_died(&name, &error.to_string());
+            }
+        });
+        watched
+    })
 }
 
 /// Sockets, and for a command its pipes and its handle.
@@ -124,7 +125,7 @@ async fn await_plans(builtins: &[Arc<Builtin>]) -> Result<(), Failure> {
                 stored = stored.and(Err(failure));
             }
             Phase::Solving | Phase::Storing => planless.push(name),
-            Phase::Removed => {}
+            Phase::Unlisted => {}
         }
         builtin.discard_plan();
     }

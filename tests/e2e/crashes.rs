@@ -17,7 +17,7 @@ fn a_coordinator_killed_at_any_moment_loses_at_most_a_round_and_finds_the_optimu
     let (mut coordinator, address) = listen(&sandbox, "coordinator", FLAGS);
     relay.point_at(Some(address));
     let agents = ["north", "south"].map(|name| join(&sandbox, name, &relay.address, ""));
-    let pacer = Pacer::join(&relay.address);
+    let pacer = Pacer::join_through(&relay);
 
     pacer.hold_after(1);
     let mut finished = coordinator.event("round")["round"].as_u64().unwrap();
@@ -40,7 +40,6 @@ fn a_coordinator_killed_at_any_moment_loses_at_most_a_round_and_finds_the_optimu
         );
         finished = resumed;
         relay.point_at(Some(address));
-        // The pacer may have kept an answer to the round that is asked again, and so not be asked.
         pacer.await_prices();
     }
     drop(pacer);

@@ -123,9 +123,34 @@ fn agents_are_added_and_removed() {
     assert_optimal(&service.next_result(), &[1.0, 3.0, 12.0], 8.0);
     service.operate("agents remove north").expect_code(0);
     assert_optimal(&service.next_result(), &[3.0, 12.0], 8.0);
+    service.operate("agents remove east").expect_code(0);
+    east.wait().expect_code(0).expect_log("removed");
+    assert_optimal(&service.next_result(), &[3.0], 8.0);
     service.process.stop(Signal::SIGTERM).expect_code(0);
-    east.wait().expect_code(0);
-    assert!(!service.sandbox.path("out/plans/north.csv").exists());
+    let plans = std::fs::read_dir(service.sandbox.path("out/plans")).unwrap();
+    assert_eq!(
+        plans
+            .map(|plan| plan.unwrap().file_name())
+            .collect::<Vec<_>>(),
+        ["south.csv"]
+    );
+}
+
+#[test]
+fn sighup_brings_back_a_hosted_agent_that_failed() {
+    let sandbox = link::sandbox("");
+    let obstacle = sandbox.path("out/plans/north.csv");
+    std::fs::create_dir_all(&obstacle).unwrap();
+    let mut service = Service::run(sandbox, "");
+    service
+        .process
+        .line_where(|line| line.contains("north has stopped"));
+    std::fs::remove_dir(obstacle).unwrap();
+    service.process.signal(Signal::SIGHUP);
+    assert_eq!(service.process.event("joined")["agent"], "north");
+    service.operate("set link=16 --wait").expect_code(0);
+    service.process.stop(Signal::SIGTERM).expect_code(0);
+    link::assert_plan_is_share(&service.sandbox, "north");
 }
 
 #[test]

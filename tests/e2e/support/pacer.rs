@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use shadowprice_agent::{Agent, Connection, Error, Offer};
 
+use super::Relay;
 use super::process::PATIENCE;
 
 /// Its table in a problem file.
@@ -18,10 +19,20 @@ pub struct Pacer {
 }
 
 impl Pacer {
+    /// Never dials again: the port of a run that has ended may be another test's by then.
     pub fn join(address: &str) -> Self {
+        Self::dial(address, Duration::ZERO)
+    }
+
+    /// Outlasts restarts of the coordinator.
+    pub fn join_through(relay: &Relay) -> Self {
+        Self::dial(&relay.address, PATIENCE)
+    }
+
+    fn dial(address: &str, patience: Duration) -> Self {
         let (ask, asked) = mpsc::channel();
         let (answers, answer) = mpsc::channel();
-        let connection = Connection::new(address, "pacer").patience(Duration::from_secs(30));
+        let connection = Connection::new(address, "pacer").patience(patience);
         thread::spawn(move || connection.run_blocking(Paced { ask, answer }));
         Self { asked, answers }
     }
