@@ -12,11 +12,15 @@ const AGENT_STATES = {
 };
 const agentTable = new Table(find("#agents"), [
   nameColumn("Agent"),
-  { title: "State", left: true, key: (row) => row.state, cell: ({ state }) => pill(state, AGENT_STATES[state][0]) },
-  numberColumn("Solve time", "seconds", duration),
+  { title: "State", left: true, key: (row) => row.state, cell: statePill },
+  { title: "Solve time", key: (row) => row.seconds, cell: (row) => duration(row.seconds) },
   numberColumn("Cost", "cost"),
   numberColumn("Payment", "payment"),
 ]);
+
+function statePill({ state }) {
+  return pill(state, AGENT_STATES[state][0]);
+}
 
 function showAgents({ agents }) {
   agentTable.show(agents.slice().sort(comparing(({ state }) => AGENT_STATES[state][1], 1)));

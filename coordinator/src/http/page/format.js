@@ -3,17 +3,42 @@
 const UNKNOWN = "–";
 const formats = new Map();
 
+/** Making a format is slow, so each is made once. */
+function localized(value, options) {
+  const key = JSON.stringify(options);
+  if (!formats.has(key)) formats.set(key, new Intl.NumberFormat("en-US", options));
+  return formats.get(key).format(value).replace("-", "−");
+}
+
+function wholeDigits(value) {
+  return Math.floor(Math.log10(Math.abs(value))) + 1;
+}
+
+function isExtreme(value) {
+  return Math.abs(value) < 1e-4 || Math.abs(value) >= 1e9;
+}
+
 /** Rounds to `digits` significant digits, but keeps a whole part whole. Extremes get an exponent. */
 function number(value, digits = 5) {
   if (value === null) return UNKNOWN;
   if (value === 0) return "0";
-  const size = Math.abs(value);
-  if (size < 1e-4 || size >= 1e9) return scientific(value, digits);
-  const kept = Math.max(digits, Math.floor(Math.log10(size)) + 1);
-  if (!formats.has(kept)) {
-    formats.set(kept, new Intl.NumberFormat("en-US", { maximumSignificantDigits: kept }));
-  }
-  return formats.get(kept).format(value).replace("-", "−");
+  if (isExtreme(value)) return scientific(value, digits);
+  return localized(value, { maximumSignificantDigits: Math.max(digits, wholeDigits(value)) });
+}
+
+/**
+ * A format that gives a column of `values` equally many decimals, so that they line up. A value
+ * that would lose most of its digits that way keeps its own.
+ */
+function aligned(values, digits = 5) {
+  const largest = Math.max(...values.map(Math.abs));
+  if (isExtreme(largest)) return (value) => number(value, digits);
+  let decimals = Math.max(digits - wholeDigits(largest), 0);
+  const least = 10 ** (1 - decimals);
+  const endsInZero = (value) => (value ?? 0).toFixed(decimals).endsWith("0");
+  while (decimals > 0 && values.every(endsInZero)) decimals -= 1;
+  const fixed = { minimumFractionDigits: decimals, maximumFractionDigits: decimals };
+  return (value) => (Math.abs(value) < least ? number(value, 2) : localized(value, fixed));
 }
 
 function scientific(value, digits = 2) {

@@ -32,12 +32,12 @@ function figuresOf({ standing, verdict, target, rounds, solve, seconds }) {
   const yet = verdict ? "" : " yet";
   const violated = worst !== null && violation > FIT;
   return [
-    ["Cost", number(cost, 7), cost === null ? `no allocation fits${yet}` : "of an allocation that fits"],
-    ["Bound", number(bound, 7), bound === null ? `none proved${yet}` : "nothing that fits costs less"],
+    ["Cost", number(cost, 7), cost === null ? `no fit found${yet}` : "of an allocation that fits"],
+    ["Bound", number(bound, 7), bound === null ? `none proved${yet}` : "proved lower limit"],
     ["Gap", ratio(gap), `target ${ratio(target)}`],
     ["Violation", ratio(violation), violated ? `worst at ${worst}` : cost === null ? "" : "every capacity holds"],
     ["Rounds", number(rounds), solve > 1 ? `of solve ${number(solve)}` : ""],
-    ["Time", duration(seconds), ""],
+    ["Time", duration(seconds || null), ""],
   ];
 }
 
@@ -63,10 +63,13 @@ function showHistory({ history, target, verdict }) {
     series: [series("bound", "blue"), series("cost", "orange")],
   });
   const goal = { label: "Gap target", tone: "muted", dashed: true, values: history.map(() => target) };
+  // An excess that counts as a fit is rounding error, and would only stretch the axis.
+  const violation = series("violation", "teal");
+  violation.values = violation.values.map((value) => (value !== null && value <= FIT ? 0 : value));
   errorChart.show({
     ...byRound,
     scale: logScale,
     format: ratio,
-    series: [series("gap", "purple"), series("violation", "teal"), goal],
+    series: [series("gap", "purple"), violation, goal],
   });
 }

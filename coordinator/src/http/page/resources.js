@@ -6,28 +6,35 @@ const usageChart = new Chart(find("#group-usage"));
 const groupChoice = find("#group-choice");
 const resourceTable = new Table(find("#resources"), [
   nameColumn("Resource"),
-  numberColumn("Price", "price", (price) => number(price, 4)),
-  { title: "Usage", key: (row) => row.usage, cell: usageCell },
-  { title: "Capacity", key: (row) => row.capacity, cell: (row) => `${SENSES[row.sense]} ${number(row.capacity)}` },
+  numberColumn("Price", "price"),
+  numberColumn("Usage", "usage", (text, row) => (row.excess ? html("strong", { class: "bad" }, text) : text)),
+  numberColumn("Capacity", "capacity", (text, row) => `${SENSES[row.sense]} ${text}`),
   { title: "Load", key: loadOf, cell: meter },
 ]);
 let groups = new Map();
 
 groupChoice.addEventListener("change", showGroup);
 
-function showResources({ resources }) {
+function showResources({ resources, verdict }) {
   const scarcestFirst = (a, b) => {
     return b.excess - a.excess || Math.abs(b.price) - Math.abs(a.price) || loadOf(b) - loadOf(a);
   };
   resourceTable.show(resources.slice().sort(scarcestFirst));
   const priced = resources.filter((resource) => resource.price !== 0).length;
   const violated = resources.filter((resource) => resource.excess > 0).length;
-  const note = `${number(priced)} of ${number(resources.length)} priced`;
-  const trouble = violated ? [", ", html("span", { class: "bad" }, `${number(violated)} violated`)] : [];
+  const note =
+    verdict === "infeasible"
+      ? "Prices have no limit when nothing can fit"
+      : `${number(priced)} of ${number(resources.length)} priced`;
+  const trouble = violated ? ["; ", html("span", { class: "bad" }, `${number(violated)} violated`)] : [];
   fill(find("#resources .heading .note"), note, ...trouble);
 
   groups = groupsOf(resources);
-  fill(groupChoice, ...Array.from(groups.keys(), (name) => html("option", { value: name }, name)));
+  // A run's resources never change, but the page may have found another run at the same address.
+  const names = [...groups.keys()];
+  if (String(names) !== String(Array.from(groupChoice.options, (option) => option.value))) {
+    groupChoice.replaceChildren(...names.map((name) => new Option(name, name)));
+  }
   groupChoice.hidden = groups.size < 2;
   find("#group").hidden = groups.size === 0;
   if (groups.size) showGroup();
@@ -66,7 +73,7 @@ function showGroup() {
     ...byMember,
     series: [
       { label: "Usage", tone: "blue", filled: true, values: values("usage") },
-      { label: "Capacity", tone: "ink", dashed: true, values: values("capacity") },
+      { label: "Capacity", tone: "plain", dashed: true, values: values("capacity") },
     ],
   });
 }
@@ -74,10 +81,6 @@ function showGroup() {
 /** Usage as a share of capacity. It has no meaning for a capacity of 0. */
 function loadOf({ usage, capacity }) {
   return usage === null || capacity === 0 ? null : usage / capacity;
-}
-
-function usageCell({ usage, excess }) {
-  return excess ? html("strong", { class: "bad" }, number(usage)) : number(usage);
 }
 
 /** A bar for usage, with a mark at the capacity. */

@@ -26,7 +26,7 @@ function linearScale(values) {
   const size = Math.max(-low, high);
   if (size < 1e-300) [low, high] = [0, 1];
   else if (high - low < 1e-9 * size) [low, high] = [low - size / 10, high + size / 10];
-  const step = roundStep((high - low) / 5);
+  const step = roundStep((high - low) / 6);
   const margin = (high - low) / 20;
   [low, high] = [low === 0 ? 0 : low - margin, high === 0 ? 0 : high + margin];
   const digits = Math.max(Math.ceil(Math.log10(Math.max(-low, high) / step)), 0) + 1;

@@ -1,6 +1,6 @@
 // A list of any length, as a table that can be searched, sorted and paged.
 
-const PAGE_ROWS = 10;
+const PAGE_ROWS = 8;
 
 class Table {
   #columns;
@@ -16,8 +16,8 @@ class Table {
   #order = null;
 
   /**
-   * A column has a `title`, a `cell` that draws a row and a `key` that sorts rows. It may be
-   * aligned `left`, and then sorts upward first.
+   * A column has a `title`, a `key` that sorts rows, and a `cell` that draws a row, given all the
+   * rows on show. It may be aligned `left`, and then sorts upward first.
    */
   constructor(section, columns) {
     this.#columns = columns;
@@ -62,7 +62,7 @@ class Table {
     this.#page = Math.min(page, lastPage);
     const start = this.#page * PAGE_ROWS;
     const shown = rows.slice(start, start + PAGE_ROWS);
-    fill(this.#body, ...shown.map((row) => this.#row(row)));
+    fill(this.#body, ...shown.map((row) => this.#row(row, shown)));
 
     const range = `${number(start + 1)}–${number(start + shown.length)} of ${number(rows.length)}`;
     fill(this.#range, rows.length ? range : "No name matches");
@@ -71,8 +71,8 @@ class Table {
     this.#next.disabled = this.#page === lastPage;
   }
 
-  #row(row) {
-    const cell = (column) => html("td", { class: column.left ? "left" : "" }, column.cell(row));
+  #row(row, shown) {
+    const cell = ({ left, cell }) => html("td", { class: left ? "left" : "" }, cell(row, shown));
     return html("tr", {}, ...this.#columns.map(cell));
   }
 }
@@ -92,6 +92,8 @@ function nameColumn(title) {
   return { title, left: true, key: (row) => row.name, cell: nameOf };
 }
 
-function numberColumn(title, field, format = number) {
-  return { title, key: (row) => row[field], cell: (row) => format(row[field]) };
+/** `dress` may add to the text of a row's number. */
+function numberColumn(title, field, dress = (text) => text) {
+  const key = (row) => row[field];
+  return { title, key, cell: (row, shown) => dress(aligned(shown.map(key))(key(row)), row) };
 }
