@@ -1,13 +1,17 @@
 // Prices, and usage against capacity: curves for a group, and a list of everything.
 
 const SENSES = { "<=": "≤", "=": "=", ">=": "≥" };
+/** A capacity that turns more often than this along a group would be drawn as a blot. */
+const MOST_TURNS = 150;
 const priceChart = new Chart(find("#group-price"));
 const usageChart = new Chart(find("#group-usage"));
 const groupChoice = find("#group-choice");
 const resourceTable = new Table(find("#resources"), [
   nameColumn("Resource"),
   numberColumn("Price", "price"),
-  numberColumn("Usage", "usage", (text, row) => (row.excess ? html("strong", { class: "bad" }, text) : text)),
+  numberColumn("Usage", "usage", (text, { excess }) => {
+    return excess ? html("strong", { class: "bad" }, text) : text;
+  }),
   numberColumn("Capacity", "capacity", (text, row) => `${SENSES[row.sense]} ${text}`),
   { title: "Load", key: loadOf, cell: meter },
 ]);
@@ -53,13 +57,15 @@ function groupsOf(resources) {
 
 function showGroup() {
   const name = groupChoice.value;
-  const members = groups.get(name);
+  const members = groups.get(name).slice();
+  const ranked = turns(members.map((member) => member.capacity)) > MOST_TURNS;
+  if (ranked) members.sort((a, b) => b.capacity - a.capacity);
   const values = (field) => members.map((member) => member[field]);
   const size = html("span", { class: "note" }, counted(members.length, "resource"));
   fill(find("#group-title"), html("bdi", {}, name), " ", size);
   const byMember = {
     xs: members.map((_, position) => position),
-    axis: "member",
+    axis: ranked ? "falling capacity" : "member",
     nameAt: (position) => members[position].name,
     scale: linearScaleFromZero,
     format: number,
@@ -76,6 +82,12 @@ function showGroup() {
       { label: "Capacity", tone: "plain", dashed: true, values: values("capacity") },
     ],
   });
+}
+
+/** How often the values switch between rising and falling. */
+function turns(values) {
+  const moves = values.slice(1).map((value, i) => Math.sign(value - values[i])).filter(Boolean);
+  return moves.slice(1).filter((move, i) => move !== moves[i]).length;
 }
 
 /** Usage as a share of capacity. It has no meaning for a capacity of 0. */
