@@ -28,24 +28,27 @@ impl Piecewise {
         Ok(Self { a, b, optimum })
     }
 
-    fn errors(&self, label: &str, rule: &str) -> Result<Curve> {
+    fn errors(&self, label: &str, rule: &str, steps: u64) -> Result<Curve> {
         let mut method = Iteration::new(DVector::zeros(VARIABLES), rule.parse()?, Everywhere)?;
-        Curve::of_errors(label, self.optimum, STEPS, |step| {
+        Curve::of_errors(label, self.optimum, steps, |step| {
             method.minimize(|x| largest(&self.a, &self.b, x), Until::steps(step))?;
             Ok(method.best().map(|best| best.value))
         })
     }
 
-    fn by_length(&self) -> Result<Vec<Curve>> {
+    fn by_length(&self, steps: u64) -> Result<Vec<Curve>> {
         let rules = ["length:0.05", "length:0.01", "length:0.005"];
-        rules.iter().map(|rule| self.errors(rule, rule)).collect()
+        rules
+            .iter()
+            .map(|rule| self.errors(rule, rule, steps))
+            .collect()
     }
 
     fn by_shrinking_size(&self) -> Result<Vec<Curve>> {
         Ok(vec![
-            self.errors("diminishing:0.1", "diminishing:0.1")?,
-            self.errors("square-summable:1,0", "square-summable:1,0")?,
-            self.errors("polyak:OPTIMUM", &format!("polyak:{}", self.optimum))?,
+            self.errors("diminishing:0.1", "diminishing:0.1", STEPS)?,
+            self.errors("square-summable:1,0", "square-summable:1,0", STEPS)?,
+            self.errors("polyak:OPTIMUM", &format!("polyak:{}", self.optimum), STEPS)?,
         ])
     }
 }
@@ -59,7 +62,7 @@ pub fn largest(a: &DMatrix<f64>, b: &DVector<f64>, x: &DVector<f64>) -> (f64, DV
 pub fn plots() -> Result<[Plot; 2]> {
     let problem = Piecewise::new()?;
     Ok([
-        Plot::of_errors("lengths", problem.by_length()?),
+        Plot::of_errors("lengths", problem.by_length(STEPS)?),
         Plot::of_errors("sizes", problem.by_shrinking_size()?),
     ])
 }
@@ -72,7 +75,8 @@ fn the_longest_length_starts_fastest_and_levels_off_highest() -> Result<()> {
         .row_iter()
         .map(|row| row.norm())
         .fold(0.0, f64::max);
-    let curves = problem.by_length()?;
+    // Gγ/2 is a limit, and the shortest length has not levelled off where the plot ends.
+    let curves = problem.by_length(3 * STEPS)?;
     for (curve, length) in curves.iter().zip([0.05, 0.01, 0.005]) {
         assert!((-central::ACCURACY..steepest * length / 2.0).contains(&curve.last()));
     }

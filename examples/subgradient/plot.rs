@@ -153,3 +153,20 @@ impl Plot {
         }
     }
 }
+
+#[test]
+fn a_long_curve_with_unknown_values_makes_a_small_file() -> Result<()> {
+    let values = (0..100_000).map(|step| 1.0 / f64::from(step)).collect();
+    let folder = tempfile::tempdir()?;
+    Plot::of_errors(
+        "test",
+        vec![Curve {
+            label: "1/k".into(),
+            values,
+        }],
+    )
+    .draw(folder.path())?;
+    let svg = std::fs::read_to_string(folder.path().join("subgradient-test.svg"))?;
+    assert!(svg.contains("1/k") && svg.contains("1e-5") && svg.len() < 20_000);
+    Ok(())
+}
