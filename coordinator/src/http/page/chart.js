@@ -98,10 +98,11 @@ function frameFor({ xs, scale }, values, width, height) {
 }
 
 function axes({ left, right, bottom, xTicks, yTicks }) {
+  const text = (x, y, anchor, label) => svg("text", { x, y, "text-anchor": anchor }, label);
   return [
     svg("path", { class: "grid", d: yTicks.map(([y]) => `M${left},${y}H${right}`).join("") }),
-    ...yTicks.map(([y, label]) => svg("text", { x: left - 8, y: y + 4, "text-anchor": "end" }, label)),
-    ...xTicks.map(([x, label]) => svg("text", { x, y: bottom + 17, "text-anchor": "middle" }, label)),
+    ...yTicks.map(([y, label]) => text(left - 8, y + 4, "end", label)),
+    ...xTicks.map(([x, label]) => text(x, bottom + 17, "middle", label)),
   ];
 }
 

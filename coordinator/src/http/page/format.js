@@ -18,7 +18,7 @@ function isExtreme(value) {
   return Math.abs(value) < 1e-4 || Math.abs(value) >= 1e9;
 }
 
-/** Rounds to `digits` significant digits, but keeps a whole part whole. Extremes get an exponent. */
+/** Rounds to `digits` significant digits, but not into the whole part, unless it is huge. */
 function number(value, digits = 5) {
   if (value === null) return UNKNOWN;
   if (value === 0) return "0";

@@ -72,8 +72,8 @@ class Live {
   #showLoss() {
     if (this.#latest?.verdict && !this.#latest.serving) return showLink("Finished", "muted");
     showLink("Disconnected", "bad");
-    const since = this.#latest && `This is how things stood at ${this.#heardAt.toLocaleTimeString()}. `;
-    showNotice(`The coordinator does not answer. ${since ?? ""}The page keeps trying.`);
+    const since = this.#latest ? `These figures are from ${this.#heardAt.toLocaleString()}. ` : "";
+    showNotice(`The coordinator does not answer. ${since}The page keeps trying.`);
   }
 
   async #askForToken() {

@@ -30,12 +30,12 @@ function phaseOf({ verdict, agents }) {
 function figuresOf({ standing, verdict, target, rounds, solve, seconds }) {
   const { cost, bound, gap, violation, worst } = standing;
   const yet = verdict ? "" : " yet";
-  const violated = worst !== null && violation > FIT;
+  const misfit = worst === null ? "" : `worst at ${worst}`;
   return [
     ["Cost", number(cost, 7), cost === null ? `no fit found${yet}` : "of an allocation that fits"],
     ["Bound", number(bound, 7), bound === null ? `none proved${yet}` : "proved lower limit"],
     ["Gap", ratio(gap), `target ${ratio(target)}`],
-    ["Violation", ratio(violation), violated ? `worst at ${worst}` : cost === null ? "" : "every capacity holds"],
+    ["Violation", ratio(violation), cost === null ? misfit : "every capacity holds"],
     ["Rounds", number(rounds), solve > 1 ? `of solve ${number(solve)}` : ""],
     ["Time", duration(seconds || null), ""],
   ];
@@ -62,7 +62,8 @@ function showHistory({ history, target, verdict }) {
     format: (value) => number(value, 8),
     series: [series("bound", "blue"), series("cost", "orange")],
   });
-  const goal = { label: "Gap target", tone: "muted", dashed: true, values: history.map(() => target) };
+  const targets = history.map(() => target);
+  const goal = { label: "Gap target", tone: "muted", dashed: true, values: targets };
   // An excess that counts as a fit is rounding error, and would only stretch the axis.
   const violation = series("violation", "teal");
   violation.values = violation.values.map((value) => (value !== null && value <= FIT ? 0 : value));

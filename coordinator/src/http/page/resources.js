@@ -30,8 +30,8 @@ function showResources({ resources, verdict }) {
     verdict === "infeasible"
       ? "Prices have no limit when nothing can fit"
       : `${number(priced)} of ${number(resources.length)} priced`;
-  const trouble = violated ? ["; ", html("span", { class: "bad" }, `${number(violated)} violated`)] : [];
-  fill(find("#resources .heading .note"), note, ...trouble);
+  const trouble = html("span", { class: "bad" }, `${number(violated)} violated`);
+  fill(find("#resources .heading .note"), note, ...(violated ? ["; ", trouble] : []));
 
   groups = groupsOf(resources);
   // A run's resources never change, but the page may have found another run at the same address.

@@ -27,7 +27,8 @@ class Table {
       button.addEventListener("click", () => this.#sortBy(column));
       return html("th", { scope: "col", class: column.left ? "left" : "" }, button);
     });
-    const table = html("table", {}, html("thead", {}, html("tr", {}, ...this.#headings)), this.#body);
+    const head = html("thead", {}, html("tr", {}, ...this.#headings));
+    const table = html("table", {}, head, this.#body);
     section.append(html("div", { class: "scroller" }, table), this.#pager);
     this.#search.addEventListener("input", () => this.#turnTo(0));
     this.#previous.addEventListener("click", () => this.#turnTo(this.#page - 1));
@@ -64,8 +65,8 @@ class Table {
     const shown = rows.slice(start, start + PAGE_ROWS);
     fill(this.#body, ...shown.map((row) => this.#row(row, shown)));
 
-    const range = `${number(start + 1)}–${number(start + shown.length)} of ${number(rows.length)}`;
-    fill(this.#range, rows.length ? range : "No name matches");
+    const range = `${number(start + 1)}–${number(start + shown.length)}`;
+    fill(this.#range, rows.length ? `${range} of ${number(rows.length)}` : "No name matches");
     this.#pager.hidden = this.#search.hidden;
     this.#previous.disabled = this.#page === 0;
     this.#next.disabled = this.#page === lastPage;
