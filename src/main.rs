@@ -2,6 +2,8 @@
 
 mod args;
 mod builtin;
+mod check;
+mod deploy;
 mod exit;
 mod log;
 mod open_files;
@@ -43,6 +45,9 @@ async fn dispatch(command: Command) -> Result<Exit, Failure> {
         Command::Status(args) => operator::status(args).await,
         Command::Set(args) => operator::set(args).await,
         Command::Agents(action) => operator::agents(action).await,
+        Command::CheckAgent(args) => check::run(args).await,
+        Command::Credentials(args) => deploy::credentials::run(&args),
+        Command::Deploy(target) => deploy::run(&target),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "shadowprice", &mut script);

@@ -14,7 +14,7 @@ use shadowprice_input::parse_duration;
 use crate::log::Format;
 
 pub use client::Client;
-pub use service::Service;
+pub use service::{Service, address};
 
 const EXIT_CODES: &str = "Exit codes:
   0  optimal, relaxed
@@ -59,6 +59,13 @@ pub enum Command {
     /// Add or remove an agent of a coordinator that runs with --serve
     #[command(subcommand)]
     Agents(Agents),
+    /// Probe one agent with a spread of prices, and explain what is wrong with its answers
+    CheckAgent(crate::check::Args),
+    /// Make the tokens and certificates that a problem's parties lack
+    Credentials(crate::deploy::credentials::Args),
+    /// Write the files that run a problem in containers
+    #[command(subcommand)]
+    Deploy(crate::deploy::Target),
     /// Print a completion script for a shell
     Completions {
         /// The shell that will read it

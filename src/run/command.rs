@@ -1,6 +1,7 @@
 //! Agents that are commands: started, listened to, and ended with all that they started.
 
 use std::io::{self, ErrorKind};
+use std::net::SocketAddr;
 use std::path::{self, Path};
 use std::process::{ExitStatus, Stdio};
 use std::sync::Arc;
@@ -94,6 +95,43 @@ impl Commands {
         stage.send_replace(Stage::Due);
         gone.await;
     }
+}
+
+/// Runs one agent's command against `address`, without credentials, and tells how it ended.
+/// Dropping the future kills it.
+pub async fn command_until_it_ends(
+    problem: &Problem,
+    name: &str,
+    words: &[String],
+    address: SocketAddr,
+) -> Result<String, Failure> {
+    let mut access = LocalAccess::default();
+    access.listens_on(address);
+    let started = command(words, problem.folder(), None).and_then(|mut command| {
+        access.set_variables(name, &mut command);
+        Running::start(name, command)
+    });
+    let Running {
+        name,
+        mut child,
+        group,
+        output,
+    } = started.map_err(|error| {
+        Failure::input(format!(
+            "cannot start {name} as `{}`: {error}",
+            words.join(" ")
+        ))
+    })?;
+    let relay = tokio::spawn(relay(name, output));
+    let reason = format!(
+        "its command {}",
+        describe(child.wait().await.map_err(Failure::system)?)
+    );
+    drop(group);
+    Ok(match timeout(TERM_GRACE, relay).await {
+        Ok(Ok(Some(line))) => format!("{reason}, after printing: {line}"),
+        _ => reason,
+    })
 }
 
 fn command(words: &[String], folder: &Path, out: Option<&Path>) -> io::Result<Command> {

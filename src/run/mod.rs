@@ -4,6 +4,8 @@ mod command;
 pub mod guard;
 mod local;
 
+pub use command::command_until_it_ends;
+
 use std::sync::Arc;
 
 use rayon::prelude::*;

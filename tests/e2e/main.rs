@@ -5,8 +5,10 @@
 
 mod support;
 
+mod check_agent;
 mod commands;
 mod crashes;
+mod credentials;
 mod manual;
 mod plans;
 mod processes;

@@ -1,0 +1,138 @@
+//! What can be wrong with one answer on its own.
+
+use shadowprice_coordinator::problem::Resource;
+use shadowprice_proto::Offer;
+
+use super::Fault;
+use crate::text::{number, some_of};
+
+/// What the coordinator allows.
+const LARGEST_NUMBER: f64 = 1e100;
+
+/// Well-formed offers, and the prices that they answer.
+pub struct Answer {
+    pub prices: Vec<f64>,
+    /// Each has an `index`, as long as its `usage` and rising.
+    pub offers: Vec<Offer>,
+}
+
+/// An offer's usage, by resource.
+pub fn usage(offer: &Offer) -> impl Iterator<Item = (usize, f64)> + '_ {
+    offer
+        .index
+        .iter()
+        .map(|&resource| resource as usize)
+        .zip(offer.usage.iter().copied())
+}
+
+/// Prices in words, for a person who wants to try them again.
+pub fn quote(prices: &[f64], resources: &[Resource]) -> String {
+    let priced = prices
+        .iter()
+        .zip(resources)
+        .filter(|(price, _)| **price != 0.0);
+    let priced: Vec<_> = priced
+        .map(|(&price, it)| format!("{} = {}", it.name, number(price, 6)))
+        .collect();
+    match priced.len() {
+        0 => "all 0".into(),
+        some if some < prices.len() => format!("{}, others 0", some_of(&priced)),
+        _ => some_of(&priced),
+    }
+}
+
+pub fn check(
+    mut offers: Vec<Offer>,
+    resources: &[Resource],
+    first: Option<&Answer>,
+) -> Result<Vec<Offer>, Fault> {
+    if offers.is_empty() {
+        return Err(Fault::new(
+            "no offer",
+            "a Response needs an offer for each part, at least one",
+        ));
+    }
+    let before = first.map(|first| &first.offers);
+    if let Some(before) = before.filter(|before| before.len() != offers.len()) {
+        let detail = format!(
+            "{} offers came first, and {} now; an idle part still sends one, without usage",
+            before.len(),
+            offers.len()
+        );
+        return Err(Fault::new("changing parts", detail));
+    }
+    for (part, offer) in offers.iter_mut().enumerate() {
+        let plan = before.map_or(offer.plan.len(), |before| before[part].plan.len());
+        let checked = index(offer, resources).and_then(|()| numbers(offer, resources, plan));
+        checked.map_err(|(title, detail)| Fault::new(title, format!("part {part}: {detail}")))?;
+    }
+    Ok(offers)
+}
+
+/// Checks the offer's shape and gives it a rising index.
+fn index(offer: &mut Offer, resources: &[Resource]) -> Result<(), (&'static str, String)> {
+    let (given, priced) = (offer.usage.len(), resources.len());
+    if offer.index.is_empty() && given == priced {
+        offer.index = (0..).take(priced).collect();
+    }
+    if offer.index.len() != given {
+        let due = match offer.index.len() {
+            0 => format!("Welcome listed {priced} resources; send one for each, or add `index`"),
+            indices => format!("`index` has {indices}"),
+        };
+        return Err((
+            "wrong length",
+            format!("`usage` has {given} entries, but {due}"),
+        ));
+    }
+    let mut entries: Vec<_> = offer.index.drain(..).zip(offer.usage.drain(..)).collect();
+    entries.sort_by_key(|entry| entry.0);
+    if let Some((last, _)) = entries.last().filter(|last| last.0 as usize >= priced) {
+        let detail =
+            format!("index {last} is past the {priced} resources of Welcome, counted from 0");
+        return Err(("bad index", detail));
+    }
+    if let Some(pair) = entries.windows(2).find(|pair| pair[0].0 == pair[1].0) {
+        return Err((
+            "bad index",
+            format!("index {} comes twice; add its usages up", pair[0].0),
+        ));
+    }
+    (offer.index, offer.usage) = entries.into_iter().filter(|entry| entry.1 != 0.0).unzip();
+    Ok(())
+}
+
+fn numbers(
+    offer: &Offer,
+    resources: &[Resource],
+    plan: usize,
+) -> Result<(), (&'static str, String)> {
+    if offer.plan.len() != plan {
+        return Err((
+            "wrong length",
+            format!("`plan` had {plan} entries, and {} now", offer.plan.len()),
+        ));
+    }
+    // A solver that has proven nothing has minus infinity for its bound.
+    let bound = offer
+        .bound
+        .map(|bound| ("the bound", "", if bound < 0.0 { 0.0 } else { bound }));
+    let usages = usage(offer).map(|(it, amount)| ("the usage of ", &*resources[it].name, amount));
+    let plan = offer
+        .plan
+        .iter()
+        .map(|&value| ("an entry of the plan", "", value));
+    let mut all = usages
+        .chain([("the cost", "", offer.cost)])
+        .chain(bound)
+        .chain(plan);
+    match all.find(|(_, _, value)| value.is_nan() || value.abs() > LARGEST_NUMBER) {
+        None => Ok(()),
+        Some((what, name, value)) => Err((
+            "not a finite number",
+            format!(
+                "{what}{name} is {value:e}; where no plan is best, send a ray or limit the variables"
+            ),
+        )),
+    }
+}

@@ -1,0 +1,259 @@
+//! A coordinator for one agent, which reports breaches of the protocol where a real one would
+//! only refuse them.
+
+use std::collections::HashSet;
+use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::time::Duration;
+
+use shadowprice_coordinator::problem::{Problem, Resource};
+use shadowprice_input::suggestion;
+use shadowprice_proto::coordinator_server::{Coordinator, CoordinatorServer};
+use shadowprice_proto::{self as proto, AgentMessage, CoordinatorMessage, MAX_MESSAGE_BYTES};
+use shadowprice_proto::{agent_message::Kind as Heard, coordinator_message::Kind as Said};
+use tokio::sync::mpsc;
+use tokio::time::timeout;
+use tokio_stream::wrappers::UnboundedReceiverStream;
+use tonic::transport::{Server, server::TcpIncoming};
+use tonic::{Code, Request, Response, Status, Streaming};
+
+use super::Fault;
+use super::answer::{self, Answer};
+use crate::exit::Failure;
+use crate::text::duration;
+
+pub const LEFT: &str = "the agent left";
+
+/// What the coordinator allows.
+const LONGEST_MODEL: usize = 1024;
+
+/// How long the agent gets to read the last message.
+const FAREWELL: Duration = Duration::from_secs(2);
+
+/// Round numbers are not consecutive in a real run either, so an agent must not count them itself.
+const ROUND_STRIDE: u64 = 2;
+
+pub struct StandIn {
+    address: SocketAddr,
+    arrivals: mpsc::Receiver<Link>,
+    patience: Duration,
+}
+
+impl StandIn {
+    pub async fn listen(address: SocketAddr, patience: Duration) -> Result<Self, Failure> {
+        let refused = |error| Failure::system(format!("cannot listen on {address}: {error}"));
+        let incoming = TcpIncoming::bind(address)
+            .map_err(refused)?
+            .with_nodelay(Some(true));
+        let address = incoming.local_addr().map_err(refused)?;
+        let (door, arrivals) = mpsc::channel(1);
+        let service =
+            CoordinatorServer::new(Door(door)).max_decoding_message_size(MAX_MESSAGE_BYTES);
+        tokio::spawn(Server::builder().serve_with_incoming(service, incoming));
+        Ok(Self {
+            address,
+            arrivals,
+            patience,
+        })
+    }
+
+    /// Where an agent on this machine can dial.
+    pub fn address(&self) -> SocketAddr {
+        match self.address {
+            SocketAddr::V4(any) if any.ip().is_unspecified() => {
+                (Ipv4Addr::LOCALHOST, any.port()).into()
+            }
+            SocketAddr::V6(any) if any.ip().is_unspecified() => {
+                (Ipv6Addr::LOCALHOST, any.port()).into()
+            }
+            address => address,
+        }
+    }
+
+    /// Waits for the agent's Hello and welcomes it.
+    pub async fn admit(&mut self, problem: &Problem, name: &str) -> Result<Subject, Fault> {
+        let Ok(Some(mut link)) = timeout(self.patience, self.arrivals.recv()).await else {
+            let waited = duration(self.patience.as_secs_f64());
+            let detail = format!(
+                "nobody called Join on {} without TLS in {waited}",
+                self.address
+            );
+            return Err(Fault::new("the agent did not join", detail));
+        };
+        self.arrivals.close();
+        let greeted = match link.hear(self.patience, "Hello").await? {
+            Heard::Hello(hello) => asked_for(&hello, problem, name),
+            _ => Err("the first message of a stream must be Hello".into()),
+        };
+        let resources = greeted.map_err(|detail| {
+            let _ = link.outgoing.send(Err(Status::invalid_argument(&detail)));
+            Fault::new("bad Hello", detail)
+        })?;
+        link.say(Said::Welcome(proto::Welcome {
+            run: format!("check-{:016x}", rand::random::<u64>()),
+            resources: resources
+                .iter()
+                .map(|resource| resource.name.clone())
+                .collect(),
+        }));
+        Ok(Subject {
+            resources,
+            link,
+            patience: self.patience,
+            round: 1,
+        })
+    }
+}
+
+fn asked_for(hello: &proto::Hello, problem: &Problem, name: &str) -> Result<Vec<Resource>, String> {
+    if hello.name != name {
+        return Err(format!("its name is `{}`, not `{name}`", hello.name));
+    }
+    if hello.model.len() > LONGEST_MODEL {
+        return Err(format!(
+            "its `model` has over {LONGEST_MODEL} bytes; send a hash"
+        ));
+    }
+    if hello.resources.is_empty() {
+        return Ok(problem.resources.clone());
+    }
+    let mut seen = HashSet::new();
+    let mut resources = Vec::new();
+    for asked in &hello.resources {
+        let Some(members) = problem.find(asked) else {
+            let names = problem
+                .resources
+                .iter()
+                .filter_map(|it| it.name.split('[').next());
+            return Err(format!(
+                "the problem has no resource `{asked}`{}",
+                suggestion(asked, names)
+            ));
+        };
+        if !members.clone().all(|member| seen.insert(member)) {
+            return Err(format!(
+                "`{asked}` repeats a resource that it has asked for already"
+            ));
+        }
+        resources.extend_from_slice(&problem.resources[members]);
+    }
+    Ok(resources)
+}
+
+/// The agent under test.
+pub struct Subject {
+    /// What it asked to have priced, in its order.
+    pub resources: Vec<Resource>,
+    link: Link,
+    patience: Duration,
+    /// The next round to ask.
+    round: u64,
+}
+
+impl Subject {
+    /// `first` is its first answer, whose parts all others must have.
+    pub async fn ask(&mut self, prices: Vec<f64>, first: Option<&Answer>) -> Result<Answer, Fault> {
+        let round = self.round;
+        self.round += ROUND_STRIDE;
+        let keep = Some(proto::Rounds::default());
+        self.link.say(Said::Prices(proto::Prices {
+            round,
+            values: prices.clone(),
+            keep,
+        }));
+        let heard = self.link.hear(self.patience, "a Response").await;
+        let answered = heard.and_then(|heard| match heard {
+            Heard::Response(response) if response.round == round => {
+                answer::check(response.offers, &self.resources, first)
+            }
+            Heard::Response(response) => Err(Fault::new(
+                "wrong round",
+                format!(
+                    "round {round} was answered as round {}; copy `round` from Prices, and answer once",
+                    response.round
+                ),
+            )),
+            Heard::Hello(_) => Err(Fault::new("bad Hello", "Hello may only be the first message")),
+            Heard::Failure(failure) => Err(Fault::new("the agent failed", failure.message)),
+        });
+        match answered {
+            Ok(offers) => Ok(Answer { prices, offers }),
+            Err(mut fault) => {
+                fault.lines.push(format!(
+                    "The prices were {}.",
+                    answer::quote(&prices, &self.resources)
+                ));
+                Err(fault)
+            }
+        }
+    }
+
+    pub async fn dismiss(mut self) {
+        self.link.say(Said::Outcome(proto::Outcome {
+            status: "interrupted".into(),
+            message: "this was check-agent, which allocates nothing".into(),
+            prices: vec![0.0; self.resources.len()],
+            ..Default::default()
+        }));
+        drop(self.link.outgoing);
+        let drained = async { while let Ok(Some(_)) = self.link.incoming.message().await {} };
+        let _ = timeout(FAREWELL, drained).await;
+    }
+}
+
+struct Link {
+    incoming: Streaming<AgentMessage>,
+    outgoing: mpsc::UnboundedSender<Result<CoordinatorMessage, Status>>,
+}
+
+impl Link {
+    /// If the agent has left, the next [`hear`](Self::hear) says so.
+    fn say(&self, kind: Said) {
+        let _ = self
+            .outgoing
+            .send(Ok(CoordinatorMessage { kind: Some(kind) }));
+    }
+
+    async fn hear(&mut self, patience: Duration, due: &str) -> Result<Heard, Fault> {
+        let (title, what) = match timeout(patience, self.incoming.message()).await {
+            Ok(Ok(Some(AgentMessage { kind: Some(kind) }))) => return Ok(kind),
+            Ok(Ok(Some(_))) => (
+                "empty message",
+                "an AgentMessage with no field set came".into(),
+            ),
+            Ok(Ok(None)) => (LEFT, "it ended its stream".into()),
+            Ok(Err(status)) if status.code() == Code::OutOfRange => (
+                "message too large",
+                format!("over {MAX_MESSAGE_BYTES} bytes came"),
+            ),
+            Ok(Err(status)) => (LEFT, format!("its stream broke ({})", status.message())),
+            Err(_) => (
+                "no answer",
+                format!("nothing came for {}", duration(patience.as_secs_f64())),
+            ),
+        };
+        Err(Fault::new(title, format!("{what} while {due} was due")))
+    }
+}
+
+struct Door(mpsc::Sender<Link>);
+
+#[tonic::async_trait]
+impl Coordinator for Door {
+    type JoinStream = UnboundedReceiverStream<Result<CoordinatorMessage, Status>>;
+
+    async fn join(
+        &self,
+        request: Request<Streaming<AgentMessage>>,
+    ) -> Result<Response<Self::JoinStream>, Status> {
+        let (outgoing, stream) = mpsc::unbounded_channel();
+        match self.0.try_send(Link {
+            incoming: request.into_inner(),
+            outgoing,
+        }) {
+            Ok(()) => Ok(Response::new(stream.into())),
+            Err(_) => Err(Status::failed_precondition(
+                "check-agent takes one stream only",
+            )),
+        }
+    }
+}

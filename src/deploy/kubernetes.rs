@@ -1,0 +1,331 @@
+//! Kubernetes manifests: a serving coordinator with a volume for its state, and a pod for each agent.
+
+use std::fs;
+
+use base64::prelude::{BASE64_STANDARD, Engine};
+use serde_json::{Value, json};
+use shadowprice_input::file_stem;
+
+use super::layout::{Agent, Container, Layout, PORT, PROBE, USER, coordinator_variables, literal};
+use super::{Args, Deployment, Output, PRIVATE, PUBLIC, at, credentials, digest, yaml};
+use crate::exit::Failure;
+
+const HEADER: &str = "# Written by `shadowprice deploy kubernetes`.\n";
+
+/// The API server refuses a ConfigMap with more than 1 MiB; this leaves room for its keys.
+const CONFIG_MAP_BYTES: usize = 1_000_000;
+
+/// Memory to request for each byte of a pod's files, which grow when they are read and solved.
+const MEMORY_PER_BYTE: usize = 10;
+
+pub fn deployment(layout: &Layout, args: &Args) -> Result<Deployment, Failure> {
+    // A Service's name must begin with a letter.
+    let app = match layout
+        .label
+        .starts_with(|first: char| first.is_ascii_alphabetic())
+    {
+        true => layout.label.clone(),
+        false => format!("p{}", layout.label),
+    };
+    let host = format!("{app}-coordinator");
+    let hosts: Vec<String> = args.hosts.iter().chain([&host]).cloned().collect();
+    let names = layout.problem.agents.iter().map(|agent| &agent.name);
+    credentials::complete(&args.out.join("credentials"), names, &hosts)?;
+
+    let steps = vec!["  kubectl apply --server-side -f secrets.yaml -f shadowprice.yaml".into()];
+    let deployment = Deployment {
+        outputs: Vec::new(),
+        steps,
+    };
+    let mut writer = Writer {
+        app,
+        args,
+        objects: Vec::new(),
+        secrets: Vec::new(),
+        deployment,
+    };
+    writer.coordinator(layout)?;
+    for agent in &layout.agents {
+        writer.agent(agent, &host)?;
+    }
+    let Writer {
+        objects,
+        secrets,
+        mut deployment,
+        ..
+    } = writer;
+    let files = [
+        ("shadowprice.yaml", objects, PUBLIC),
+        ("secrets.yaml", secrets, PRIVATE),
+    ];
+    let files = files.map(|(name, objects, mode)| Output {
+        name: name.into(),
+        content: yaml::documents(HEADER, &objects).into(),
+        mode,
+    });
+    deployment.outputs.splice(..0, files);
+    if !layout.outsiders.is_empty() {
+        deployment.steps.push(format!(
+            "Expose the Service {host} under a name given with --host."
+        ));
+    }
+    Ok(deployment)
+}
+
+struct Writer<'a> {
+    app: String,
+    args: &'a Args,
+    objects: Vec<Value>,
+    secrets: Vec<Value>,
+    deployment: Deployment,
+}
+
+impl Writer<'_> {
+    fn coordinator(&mut self, layout: &Layout) -> Result<(), Failure> {
+        let container = &layout.coordinator;
+        let own = [
+            "ca.pem",
+            "coordinator.pem",
+            "coordinator.key",
+            "operator.token",
+        ]
+        .map(String::from);
+        let agents = layout.problem.agents.iter();
+        let tokens = agents.map(|agent| format!("agents/{}.token", file_stem(&agent.name)));
+        let secrets: Vec<_> = own
+            .into_iter()
+            .chain(tokens)
+            .map(|file| (file.clone(), file))
+            .collect();
+        let mut template =
+            self.pod(container, coordinator_variables("/state/results"), &secrets)?;
+
+        let main = &mut template["spec"]["containers"][0];
+        push(&mut main["command"], json!("--serve"));
+        push(
+            &mut main["volumeMounts"],
+            json!({"name": "state", "mountPath": "/state"}),
+        );
+        main["ports"] = json!([{"name": "grpc", "containerPort": PORT}]);
+        main["securityContext"]["readOnlyRootFilesystem"] = json!(true);
+        main["resources"]["requests"]["cpu"] = json!("1");
+        // Kubernetes' own gRPC probe does not speak TLS.
+        let probe = |seconds: u32, failures: u32| json!({"exec": {"command": PROBE}, "periodSeconds": seconds, "timeoutSeconds": 10, "failureThreshold": failures});
+        main["startupProbe"] = probe(2, 150);
+        main["readinessProbe"] = probe(10, 3);
+        main["livenessProbe"] = probe(20, 6);
+
+        let service = json!({
+            "selector": self.labels(container),
+            "ports": [{"name": "grpc", "port": PORT, "targetPort": "grpc"}],
+        });
+        // A StatefulSet never runs two coordinators on one state, even while it replaces a pod.
+        let set = json!({
+            "replicas": 1,
+            "serviceName": self.name(container),
+            "selector": {"matchLabels": self.labels(container)},
+            "template": template,
+            "volumeClaimTemplates": [{"metadata": {"name": "state"}, "spec": claim(0)}],
+        });
+        self.add("v1", "Service", container, json!({"spec": service}));
+        self.add("apps/v1", "StatefulSet", container, json!({"spec": set}));
+        Ok(())
+    }
+
+    fn agent(&mut self, agent: &Agent, host: &str) -> Result<(), Failure> {
+        let container = &agent.container;
+        let token = format!("agents/{}.token", agent.stem());
+        let secrets = [("ca.pem".into(), "ca.pem".into()), (token, "token".into())];
+        let mut template = self.pod(container, agent.variables(host), &secrets)?;
+        // The plan needs no lasting volume: a restarted agent is sent its share again.
+        push(
+            &mut template["spec"]["volumes"],
+            json!({"name": "out", "emptyDir": {}}),
+        );
+        let main = &mut template["spec"]["containers"][0];
+        push(
+            &mut main["volumeMounts"],
+            json!({"name": "out", "mountPath": "/out"}),
+        );
+        main["securityContext"]["readOnlyRootFilesystem"] = json!(agent.built_in);
+        let spec = json!({
+            "replicas": 1,
+            // Two pods under one agent's name would evict each other.
+            "strategy": {"type": "Recreate"},
+            "selector": {"matchLabels": self.labels(container)},
+            "template": template,
+        });
+        self.add("apps/v1", "Deployment", container, json!({"spec": spec}));
+        Ok(())
+    }
+
+    /// A pod's template, with the objects that hold its files. `secrets` pairs files of the
+    /// credentials folder with their names in the pod.
+    fn pod(
+        &mut self,
+        container: &Container,
+        variables: Vec<(&str, String)>,
+        secrets: &[(String, String)],
+    ) -> Result<Value, Failure> {
+        let mut volumes = vec![self.secret(container, secrets)?];
+        let mut mounts =
+            vec![json!({"name": "secrets", "mountPath": "/secrets", "readOnly": true})];
+        let mut files = Vec::new();
+        for (number, mount) in container.mounts.files.iter().enumerate() {
+            let key = key(number, &mount.target);
+            mounts.push(json!({"name": "data", "mountPath": mount.target, "subPath": key, "readOnly": true}));
+            files.push((key, fs::read(&mount.source).map_err(at(&mount.source))?));
+        }
+        let bytes: usize = files.iter().map(|file| file.1.len()).sum();
+        // A changed file changes the template, which replaces the pod.
+        let checksum = digest(
+            files
+                .iter()
+                .map(|file| digest(&file.1))
+                .collect::<String>()
+                .as_bytes(),
+        );
+        if !files.is_empty() {
+            volumes.push(self.data(container, files, bytes));
+        }
+        let variables = variables
+            .into_iter()
+            .map(|(name, value)| json!({"name": name, "value": literal(value)}));
+        let memory = format!("{}Mi", 256 + ((MEMORY_PER_BYTE * bytes) >> 20));
+        let mut main = json!({
+            "name": "main",
+            "image": container.image,
+            "imagePullPolicy": "IfNotPresent",
+            "env": variables.collect::<Value>(),
+            "volumeMounts": mounts,
+            "resources": {"requests": {"cpu": "250m", "memory": memory}},
+            "securityContext": {"allowPrivilegeEscalation": false, "capabilities": {"drop": ["ALL"]}},
+        });
+        if !container.command.is_empty() {
+            main["command"] = container.command.iter().map(literal).collect();
+            main["workingDir"] = json!(container.mounts.folder);
+        }
+        Ok(json!({
+            "metadata": {"labels": self.labels(container), "annotations": {"checksum/data": checksum}},
+            "spec": {
+                "automountServiceAccountToken": false,
+                // A Service called shadowprice-… would otherwise set SHADOWPRICE_* variables.
+                "enableServiceLinks": false,
+                "securityContext": {
+                    "runAsNonRoot": true, "runAsUser": USER, "runAsGroup": USER, "fsGroup": USER,
+                    "seccompProfile": {"type": "RuntimeDefault"},
+                },
+                "containers": [main],
+                "volumes": volumes,
+            },
+        }))
+    }
+
+    /// Adds the pod's Secret and returns its volume.
+    fn secret(
+        &mut self,
+        container: &Container,
+        files: &[(String, String)],
+    ) -> Result<Value, Failure> {
+        let (mut data, mut items) = (json!({}), Vec::new());
+        for (number, (file, path)) in files.iter().enumerate() {
+            let file = self.args.out.join("credentials").join(file);
+            let key = key(number, path);
+            data[&key] = json!(BASE64_STANDARD.encode(fs::read(&file).map_err(at(&file))?));
+            items.push(json!({"key": key, "path": path}));
+        }
+        self.secrets
+            .push(self.object("v1", "Secret", container, json!({"data": data})));
+        let secret =
+            json!({"secretName": self.name(container), "defaultMode": 0o440, "items": items});
+        Ok(json!({"name": "secrets", "secret": secret}))
+    }
+
+    /// Adds the object for the pod's files and returns its volume.
+    fn data(
+        &mut self,
+        container: &Container,
+        files: Vec<(String, Vec<u8>)>,
+        bytes: usize,
+    ) -> Value {
+        let name = self.name(container);
+        if bytes > CONFIG_MAP_BYTES {
+            self.add(
+                "v1",
+                "PersistentVolumeClaim",
+                container,
+                json!({"spec": claim(bytes)}),
+            );
+            let Deployment { outputs, steps } = &mut self.deployment;
+            steps.push(format!(
+                "The files in data/{name} are too large for a ConfigMap. Copy them onto the volume \
+                 claim {name}, and then delete its pod so that it starts again."
+            ));
+            let copy = |(key, content)| Output {
+                name: format!("data/{name}/{key}"),
+                content,
+                mode: PUBLIC,
+            };
+            outputs.extend(files.into_iter().map(copy));
+            return json!({"name": "data", "persistentVolumeClaim": {"claimName": name}});
+        }
+        let mut map = json!({});
+        for (key, content) in files {
+            match String::from_utf8(content) {
+                Ok(text) if !text.contains('\0') => map["data"][key] = json!(text),
+                Ok(text) => map["binaryData"][key] = json!(BASE64_STANDARD.encode(text)),
+                Err(other) => {
+                    map["binaryData"][key] = json!(BASE64_STANDARD.encode(other.as_bytes()))
+                }
+            }
+        }
+        self.add("v1", "ConfigMap", container, map);
+        // A command's own file may be a script.
+        json!({"name": "data", "configMap": {"name": name, "defaultMode": 0o555}})
+    }
+
+    fn name(&self, container: &Container) -> String {
+        format!("{}-{}", self.app, container.service)
+    }
+
+    fn labels(&self, container: &Container) -> Value {
+        json!({
+            "app.kubernetes.io/name": "shadowprice",
+            "app.kubernetes.io/instance": self.app,
+            "app.kubernetes.io/component": container.service,
+        })
+    }
+
+    fn object(&self, version: &str, kind: &str, container: &Container, body: Value) -> Value {
+        let metadata = json!({"name": self.name(container), "labels": self.labels(container)});
+        let mut object = json!({"apiVersion": version, "kind": kind, "metadata": metadata});
+        if let (Value::Object(object), Value::Object(body)) = (&mut object, body) {
+            object.extend(body);
+        }
+        object
+    }
+
+    fn add(&mut self, version: &str, kind: &str, container: &Container, body: Value) {
+        self.objects
+            .push(self.object(version, kind, container, body));
+    }
+}
+
+/// A volume with a gibibyte to spare.
+fn claim(bytes: usize) -> Value {
+    let storage = format!("{}Gi", 1 + bytes.div_ceil(1 << 30));
+    json!({"accessModes": ["ReadWriteOnce"], "resources": {"requests": {"storage": storage}}})
+}
+
+/// A key for a ConfigMap or Secret, which allow few characters. The number keeps it unique.
+fn key(number: usize, path: &str) -> String {
+    let name = path.rsplit('/').next().unwrap_or(path).chars();
+    let allowed = name.filter(|&it| it.is_ascii_alphanumeric() || "-_.".contains(it));
+    format!("{number}-{}", allowed.take(64).collect::<String>())
+}
+
+fn push(list: &mut Value, item: Value) {
+    if let Value::Array(list) = list {
+        list.push(item);
+    }
+}
