@@ -9,6 +9,12 @@ use crate::text::{number, some_of};
 /// What the coordinator allows.
 const LARGEST_NUMBER: f64 = 1e100;
 
+/// Solvers stop at an absolute gap of about 1e-8, so a cost below this may stand for zero.
+pub const ZERO_COST: f64 = 1e-6;
+
+/// Likewise for usage, relative to the capacity.
+pub const ZERO_USAGE: f64 = 1e-7;
+
 /// Well-formed offers, and the prices that they answer.
 pub struct Answer {
     pub prices: Vec<f64>,
@@ -23,6 +29,22 @@ pub fn usage(offer: &Offer) -> impl Iterator<Item = (usize, f64)> + '_ {
         .iter()
         .map(|&resource| resource as usize)
         .zip(offer.usage.iter().copied())
+}
+
+/// The unit in which a resource's usage is judged.
+pub fn size(resource: &Resource) -> f64 {
+    if resource.capacity == 0.0 {
+        1.0
+    } else {
+        resource.capacity.abs()
+    }
+}
+
+/// Whether an offer is a plan to do nothing, as precisely as a solver can say so.
+pub fn is_idle(offer: &Offer, resources: &[Resource]) -> bool {
+    let unused =
+        |(resource, amount): (usize, f64)| amount.abs() <= ZERO_USAGE * size(&resources[resource]);
+    !offer.ray && offer.cost.abs() <= ZERO_COST && usage(offer).all(unused)
 }
 
 /// Prices in words, for a person who wants to try them again.

@@ -1,6 +1,7 @@
 //! `check-agent`: stands in for the coordinator, probes one agent and explains what is wrong.
 
 mod answer;
+mod breach;
 mod judge;
 mod probe;
 mod stand_in;

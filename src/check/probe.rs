@@ -10,7 +10,7 @@ use shadowprice_pricing::market::Sense;
 use shadowprice_proto::Offer;
 
 use super::Fault;
-use super::answer::{Answer, usage};
+use super::answer::{Answer, ZERO_COST, ZERO_USAGE, size, usage};
 use super::stand_in::Subject;
 use crate::text::count;
 
@@ -142,7 +142,12 @@ impl Survey {
         one.iter()
             .zip(other)
             .any(|(one, other)| one.ray != other.ray)
-            || change.iter().any(|change| change.abs() > NOISE * largest)
+            || change
+                .iter()
+                .zip(&self.resources)
+                .any(|(change, resource)| {
+                    change.abs() > NOISE * largest + ZERO_USAGE * size(resource)
+                })
     }
 
     /// How much was checked, in words.
@@ -186,19 +191,15 @@ impl Survey {
 
 /// For each resource, the price at which the agent's payments would rival its costs.
 fn units(resources: &[Resource], free: &[Offer]) -> Vec<f64> {
-    let positive_or_one = |value: f64| if value > 0.0 { value } else { 1.0 };
-    let sizes: Vec<f64> = resources
-        .iter()
-        .map(|it| positive_or_one(it.capacity.abs()))
-        .collect();
+    let sizes: Vec<f64> = resources.iter().map(size).collect();
     let cost: f64 = free.iter().map(|offer| offer.cost.abs()).sum();
     let load: f64 = free
         .iter()
         .flat_map(usage)
         .map(|(it, amount)| amount.abs() / sizes[it])
         .sum();
-    // An idle agent tells nothing of its scale, and an interior-point solver idles at 1e-9 or so.
-    let scale = if cost > 0.0 && load > NOISE * NOISE {
+    // Without a cost or a usage the agent tells nothing of its scale, and prices start near 1.
+    let scale = if cost > ZERO_COST && load > ZERO_USAGE {
         cost / load
     } else {
         sizes.iter().sum::<f64>() / sizes.len() as f64

@@ -29,6 +29,28 @@ fn correct_agents_pass_under_every_sense() {
 }
 
 #[test]
+fn a_solvers_noise_around_zero_is_no_fault() {
+    let noise = |prices: &[f64]| 1e-10 * (1.5 + (1e3 * prices[1]).sin());
+    let nearly_idle = |prices: &[f64]| {
+        let x = noise(prices);
+        vec![Offer {
+            cost: 3.0 * x,
+            usage: vec![x, x],
+            ..Offer::default()
+        }]
+    };
+    assert_passes(check("<=", &nearly_idle));
+    // Its cost at zero prices is all noise, which must not be taken for its scale.
+    let content = |prices: &[f64]| {
+        vec![Offer {
+            cost: best(prices).cost + 36.0 + 1e-4 * noise(prices),
+            ..best(prices)
+        }]
+    };
+    assert!(!assert_passes(check("<=", &content)).contains("note"));
+}
+
+#[test]
 fn the_prices_of_an_agent_that_reacts_keep_to_their_sense() {
     for (sense, sign) in [("<=", 1.0), (">=", -1.0)] {
         assert_passes(check(sense, &|prices| {
