@@ -62,6 +62,14 @@ def test_highs_keeps_the_options_of_a_model_and_leaves_the_model_alone():
         ask(sp.from_highs(model, {"r": x}), 1)
 
 
+def test_highs_told_to_relax_a_model_makes_a_divisible_agent():
+    model = highspy.Highs()
+    model.silent()
+    x = model.addIntegral(0, 2.5, obj=-1)
+    agent = sp.from_highs(model, {"r": x}, solve_relaxation=True)
+    assert (agent.indivisible, ask(agent, 0).cost) == (False, -2.5)
+
+
 def partly_curved(tool):
     """Minimize (x − y)² − x, using y: along x = y it pays below price 1."""
     if tool == "cvxpy":

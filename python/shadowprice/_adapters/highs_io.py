@@ -33,9 +33,11 @@ def new_highs(options: Options) -> highspy.Highs:
 
 
 def changed_options(highs: highspy.Highs) -> Options:
-    """The options that a model's owner has set, apart from logging."""
+    """The options that a model's owner has set, apart from logging and targets for its own objective."""
     given, default = highs.getOptions(), highspy.HighsOptions()
-    names = (name for name in dir(default) if not name.startswith(("_", "log_", "output_")))
+    names = (
+        name for name in dir(default) if not name.startswith(("_", "log_", "output_", "objective_"))
+    )
     return {n: getattr(given, n) for n in names if getattr(given, n) != getattr(default, n)}
 
 

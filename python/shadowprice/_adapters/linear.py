@@ -1,6 +1,7 @@
 """An agent from a `Program` and linear usage, for the HiGHS and Pyomo adapters."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -21,6 +22,8 @@ def linear_agent(
     options: Options,
     plan: Callable[[Vector], Any],
 ) -> Agent:
+    if options.get("solve_relaxation"):
+        program = replace(program, kind=np.zeros_like(program.kind))
     members = [member for group in usage.values() for member in group]
     entries = (
         (row, column, value) for row, (terms, _) in enumerate(members) for column, value in terms
