@@ -122,12 +122,20 @@ pub async fn start(
         );
     }
     if let Some(path) = &args.start_from {
-        let path = path.display();
-        let message = format!("{path} has prices for {matched} of {resources} resources");
-        let log = if matched == 0 { log::warn } else { log::info };
-        log("start_prices", &message, json!({"matched": matched}));
+        log_start_prices(path, matched, resources);
     }
     Ok(Service { coordinator, page })
+}
+
+fn log_start_prices(file: &Path, matched: usize, resources: usize) {
+    let (file, fields) = (file.display(), json!({"matched": matched}));
+    if matched == 0 {
+        let message =
+            format!("{file} gives no first prices: it has other resources, or no optimum");
+        return log::warn("start_prices", &message, fields);
+    }
+    let message = format!("{file} has prices for {matched} of {resources} resources");
+    log::info("start_prices", &message, fields);
 }
 
 /// A group's name does not count: prices belong to its members.

@@ -102,18 +102,19 @@ fn resources(status: &Status) -> Option<String> {
     if has_no_solution(status) || status.standing.bound.is_none() {
         return None;
     }
-    let mut priced: Vec<_> = status.resources.iter().filter(|r| r.price != 0.0).collect();
+    let resources = status.resources.iter().enumerate();
+    let mut priced: Vec<_> = resources.filter(|(_, r)| r.price != 0.0).collect();
     if priced.is_empty() {
         let settled = matches!(status.verdict, Some(Verdict::Optimal | Verdict::Relaxed));
         return settled.then(|| "Nothing is scarce: every price is 0.".into());
     }
-    priced.sort_by(|a, b| b.price.abs().total_cmp(&a.price.abs()));
+    priced.sort_by(|(_, a), (_, b)| b.price.abs().total_cmp(&a.price.abs()));
     let mut rows = vec![["scarcest resources", "price", "usage", "capacity"].map(String::from)];
-    rows.extend(priced.iter().take(SCARCEST).map(|resource| {
+    rows.extend(priced.iter().take(SCARCEST).map(|(position, resource)| {
         [
             shortened(&resource.name, NAME_WIDTH),
             number(resource.price, PRICE_DIGITS),
-            known(resource.usage),
+            known(usage(status, *position)),
             format!("{} {}", resource.sense, number(resource.capacity, DIGITS)),
         ]
     }));
@@ -123,6 +124,16 @@ fn resources(status: &Status) -> Option<String> {
         let _ = write!(text, "\n({priced} of {all} resources have a price)");
     }
     Some(text)
+}
+
+/// Supply and demand that cancel to all the digits shown are 0, whatever rounding left over.
+fn usage(status: &Status, resource: usize) -> Option<f64> {
+    let amounts = status.agents.iter().flat_map(|agent| &agent.usage);
+    let amounts = amounts.filter(|(index, _)| *index as usize == resource);
+    let turnover: f64 = amounts.map(|(_, amount)| amount.abs()).sum();
+    let unseen = turnover * 0.1_f64.powi(DIGITS as i32);
+    let usage = status.resources[resource].usage?;
+    Some(if usage.abs() < unseen { 0.0 } else { usage })
 }
 
 fn agents(status: &Status, with_states: bool) -> Option<String> {

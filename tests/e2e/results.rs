@@ -178,6 +178,21 @@ fn start_from_matches_prices_by_name() {
 }
 
 #[test]
+fn the_prices_that_proved_infeasibility_are_no_place_to_start() {
+    let sandbox = link::sandbox("");
+    let resources = json!([{"name": "link", "price": 1e18}]);
+    let old = json!({"format": 1, "status": "infeasible", "resources": resources});
+    sandbox.write("old.json", old.to_string());
+    let ended = sandbox.call("run . --start-from old.json").expect_code(0);
+    assert_eq!(ended.events("start_prices")[0]["level"], "warn");
+    assert_near(
+        &ended.events("round")[0]["value"],
+        -4.0 * 50_f64.ln(),
+        1e-12,
+    );
+}
+
+#[test]
 fn a_run_can_start_from_the_result_that_it_replaces() {
     let sandbox = link::sandbox("");
     let cold = sandbox.call("run . --json --out out").expect_code(0).json();

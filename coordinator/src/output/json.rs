@@ -112,6 +112,8 @@ fn render(status: &Status, pretty: bool, with_states: bool) -> String {
 }
 
 /// The prices of a `result.json`, with their resources' names.
+///
+/// An `infeasible` or `unbounded` result gives none: its prices are a proof, far from any optimum.
 pub fn read_prices(path: &Path) -> Result<Vec<(String, f64)>, Error> {
     #[derive(Deserialize)]
     struct Versioned {
@@ -119,6 +121,7 @@ pub fn read_prices(path: &Path) -> Result<Vec<(String, f64)>, Error> {
     }
     #[derive(Deserialize)]
     struct Prices {
+        status: Option<String>,
         resources: Vec<Priced>,
     }
     #[derive(Deserialize)]
@@ -140,7 +143,11 @@ pub fn read_prices(path: &Path) -> Result<Vec<(String, f64)>, Error> {
         let cause = format!("the result has format {format}, and this version reads {FORMAT}");
         return Err(place.error(cause));
     }
-    let Prices { resources } = serde_json::from_str(text).map_err(malformed)?;
+    let Prices { status, resources } = serde_json::from_str(text).map_err(malformed)?;
+    let verdict = status.as_deref().and_then(Verdict::from_name);
+    if matches!(verdict, Some(Verdict::Infeasible | Verdict::Unbounded)) {
+        return Ok(Vec::new());
+    }
     let checked = resources.into_iter().map(|Priced { name, price }| {
         if price.abs() > LARGEST_PRICE {
             return Err(place.error(format!(
