@@ -92,12 +92,15 @@ fn decode_western(bytes: &[u8], file: &Place) -> Result<String, Error> {
 /// or as clusters of signs, which Western text does not have.
 fn looks_western(run: &str) -> bool {
     const MOST_ACCENTS_IN_A_ROW: usize = 3;
-    let unusual = |c: &char| !"\u{a0}€£°«»„“”‘’–—…".contains(*c);
-    let letters = run
-        .chars()
-        .filter(unusual)
-        .filter(|c| c.is_alphabetic())
-        .count();
-    let signs = run.chars().filter(unusual).count() - letters;
-    !run.contains(char::is_control) && letters <= MOST_ACCENTS_IN_A_ROW && signs <= 1
+    const LONGEST_RUN: usize = 4;
+    let count = |wanted: fn(char) -> bool| run.chars().filter(|c| wanted(*c)).count();
+    let letters = count(char::is_alphabetic);
+    let marks = count(|c| "\u{a0}€£°«»„“”‘’–—…".contains(c));
+    let signs = run.chars().count() - letters - marks;
+    // Shift JIS starts every katakana with the byte of `ƒ`.
+    let foreign = run.contains(|c: char| c == 'ƒ' || c.is_control());
+    letters <= MOST_ACCENTS_IN_A_ROW
+        && letters + marks + signs <= LONGEST_RUN
+        && signs <= 1
+        && !foreign
 }

@@ -211,10 +211,10 @@ impl Kind for Flows {
             rates.extend(part.rebuild(share)?);
         }
         rates.sort_unstable_by_key(|(row, _)| *row);
-        plan::write(path, &["id", "rate"], |rows| {
+        plan::write(path, "id,rate", |rows| {
             rates
                 .iter()
-                .try_for_each(|&(row, rate)| rows.add(self.ids.get(row as usize), &[], rate))
+                .try_for_each(|&(row, rate)| rows.pair(self.ids.get(row as usize), rate))
         })
     }
 }

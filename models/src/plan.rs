@@ -110,39 +110,65 @@ fn close(a: f64, b: f64, size: f64) -> bool {
     (a - b).abs() <= MATCH * size + f64::MIN_POSITIVE
 }
 
-/// The rows of a plan file, each of which is a name, optional fixed cells, and a number.
+/// The rows of a plan file, each of which is a name, optional fixed cells, and a number. A fleet
+/// has millions, mostly with the name or the number of the row before, so both are kept as text.
 pub(crate) struct Rows<'a> {
-    writer: csv::Writer<&'a mut dyn Write>,
-    digits: ryu::Buffer,
+    file: &'a mut dyn Write,
+    /// The name and its comma, then what the latest row added.
+    line: String,
+    name_length: usize,
+    number: (f64, String),
 }
 
 impl Rows<'_> {
-    pub(crate) fn add(&mut self, name: &str, between: &[String], number: f64) -> io::Result<()> {
-        self.writer.write_field(cell(name).as_bytes())?;
-        between
-            .iter()
-            .try_for_each(|text| self.writer.write_field(text))?;
-        let number = self.digits.format(without_noise(number));
-        Ok(self
-            .writer
-            .write_record([number.strip_suffix(".0").unwrap_or(number)])?)
+    /// Writes a row of a name and a number.
+    pub(crate) fn pair(&mut self, name: &str, number: f64) -> io::Result<()> {
+        self.name(name);
+        self.add("", number)
+    }
+
+    /// Sets the name of the rows that follow.
+    pub(crate) fn name(&mut self, name: &str) {
+        let name = cell(name);
+        self.line.clear();
+        // Some spreadsheets split at semicolons and tabs, and would run what follows one.
+        if name.contains([',', ';', '\t', '"', '\n', '\r']) {
+            self.line.extend(["\"", &name.replace('"', "\"\""), "\","]);
+        } else {
+            self.line.extend([&name, ","]);
+        }
+        self.name_length = self.line.len();
+    }
+
+    /// Writes a row. `between` is cells that need no quotes, each with its comma.
+    pub(crate) fn add(&mut self, between: &str, number: f64) -> io::Result<()> {
+        let (latest, text) = &mut self.number;
+        if number != *latest {
+            let mut digits = ryu::Buffer::new();
+            let digits = digits.format(without_noise(number));
+            digits.strip_suffix(".0").unwrap_or(digits).clone_into(text);
+            *latest = number;
+        }
+        self.line.truncate(self.name_length);
+        self.line.extend([between, text, "\n"]);
+        self.file.write_all(self.line.as_bytes())
     }
 }
 
 /// Replaces the plan file.
 pub(crate) fn write(
     path: &Path,
-    header: &[&str],
+    header: &str,
     fill: impl FnOnce(&mut Rows<'_>) -> io::Result<()>,
 ) -> Result<(), AgentError> {
     write_atomically_with(path, |file| {
-        let mut rows = Rows {
-            writer: csv::Writer::from_writer(file),
-            digits: ryu::Buffer::new(),
-        };
-        rows.writer.write_record(header)?;
-        fill(&mut rows)?;
-        rows.writer.flush()
+        writeln!(file, "{header}")?;
+        fill(&mut Rows {
+            file,
+            line: String::new(),
+            name_length: 0,
+            number: (f64::NAN, String::new()),
+        })
     })
     .map_err(|error| format!("cannot write the plan {}: {error}", path.display()).into())
 }

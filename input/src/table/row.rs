@@ -36,8 +36,10 @@ impl<'a> Row<'a> {
 
     /// The cell's text, which must not be empty.
     pub fn text(&self, column: usize) -> Result<&'a str, Error> {
-        self.optional(column)
-            .ok_or_else(|| self.error(format!("`{}` is empty", self.table.columns[column].name)))
+        self.optional(column).ok_or_else(|| {
+            let name = self.table.columns[column].name;
+            self.error(format!("`{name}` is empty; fill it in, or remove the row if it holds totals, units or a note"))
+        })
     }
 
     /// A finite number.

@@ -190,9 +190,13 @@ fn what_is_not_text_in_a_known_encoding_is_refused() {
         "table.csv",
         "save the sheet as CSV",
     );
-    assert_refused(
-        read("", b"name,max_kw\n\xcc\xee\xf1\xea\xe2\xe0,1\n"),
-        "table.csv:2",
-        "save the file as UTF-8",
-    );
+    // Windows-1251, GBK and Shift JIS.
+    for name in [
+        &b"\xcc\xee\xf1\xea\xe2\xe0"[..],
+        b"\xb1\xb1\xbe\xa9",
+        b"\x83o\x83X",
+    ] {
+        let table = [b"name,max_kw\n", name, b",1\n"].concat();
+        assert_refused(read("", table), "table.csv:2", "save the file as UTF-8");
+    }
 }

@@ -125,24 +125,22 @@ impl Kind for Charging {
             }
         }
         by_row.sort_unstable_by_key(|(row, ..)| *row);
-        let label = |slot: usize| {
-            [
-                slot.to_string(),
-                self.fleet
-                    .clock
-                    .label(slot as i64 * self.fleet.slot_seconds),
-            ]
+        let start = |slot: usize| {
+            self.fleet
+                .clock
+                .label(slot as i64 * self.fleet.slot_seconds)
         };
+        let label = |slot: usize| format!("{slot},{},", start(slot));
         let labels: Vec<_> = (0..self.tariff.len()).map(label).collect();
-        plan::write(path, &["id", "slot", "start", "kw"], |rows| {
+        plan::write(path, "id,slot,start,kw", |rows| {
             for (row, first, powers) in by_row {
-                let id = self.fleet.ids.get(row as usize);
+                rows.name(self.fleet.ids.get(row as usize));
                 for (label, &kw) in labels[first as usize..]
                     .iter()
                     .zip(powers)
                     .filter(|(_, kw)| **kw > 0.0)
                 {
-                    rows.add(id, label, kw)?;
+                    rows.add(label, kw)?;
                 }
             }
             Ok(())

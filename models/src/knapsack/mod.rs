@@ -125,10 +125,9 @@ impl Kind for Knapsack {
             taken()?.map(|(item, share)| (item.resource as usize, *share)),
         )?;
         let mut taken = taken()?;
-        plan::write(path, &["resource", "share"], |rows| {
-            taken.try_for_each(|(item, share)| {
-                rows.add(self.resources.name(item.resource), &[], *share)
-            })
+        plan::write(path, "resource,share", |rows| {
+            taken
+                .try_for_each(|(item, share)| rows.pair(self.resources.name(item.resource), *share))
         })
     }
 }

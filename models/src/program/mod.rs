@@ -86,11 +86,11 @@ impl Kind for Program {
                 values[variable] = variables[variable].range.nearest(*value);
             }
         }
-        plan::write(path, &["variable", "value"], |rows| {
+        plan::write(path, "variable,value", |rows| {
             variables
                 .iter()
                 .zip(values)
-                .try_for_each(|(variable, value)| rows.add(&variable.name, &[], value))
+                .try_for_each(|(variable, value)| rows.pair(&variable.name, value))
         })
     }
 }

@@ -81,6 +81,12 @@ fn the_plan_blends_rates_in_the_order_of_the_table() {
 }
 
 #[test]
+fn an_id_with_quotes_or_separators_stays_one_cell_in_the_plan() {
+    let plan = network("", "\"a,\"\"b\"\"\",1,2,x\nc;=1,1,2,x\n").plan(0, &[(1.0, &[0.0])]);
+    assert_eq!(plan, "id,rate\n\"a,\"\"b\"\"\",2\n\"c;=1\",2\n");
+}
+
+#[test]
 fn bad_flows_name_their_line_and_cause() {
     let cases = [
         ("b,1,1,x absent", "unknown resource `absent`"),
