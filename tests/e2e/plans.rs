@@ -1,12 +1,15 @@
 //! Plan files, checked against the inputs by code that shares nothing with the product's.
 
+mod central;
+mod kinds;
+
 use std::collections::HashMap;
 use std::path::Path;
 
-use clarabel::algebra::CscMatrix;
-use clarabel::solver::{DefaultSettings, DefaultSolver, IPSolver, SolverStatus, SupportedConeT};
-use jiff::civil::DateTime;
 use serde_json::Value;
+
+use central::central_optimum;
+use kinds::{charging, flows, knapsack, program};
 
 use crate::support::{Sandbox, assert_near, number, repository, shared};
 
@@ -197,187 +200,6 @@ fn assert_within(value: f64, least: f64, most: f64, tolerance: f64, what: &str) 
         (value - value.clamp(least, most)).abs() <= tolerance * (1.0 + value.abs()),
         "{what}: {value} is not in {least}..{most}"
     );
-}
-
-fn charging(model: &Value, sessions: &[Row], plan: &[Row]) -> Recomputed {
-    let start: DateTime = text(&model["start"]).parse().unwrap();
-    let hours = number(&model["slot_minutes"]) / 60.0;
-    let in_slots = |time: &str| {
-        time.parse::<DateTime>()
-            .unwrap()
-            .duration_since(start)
-            .as_secs_f64()
-            / 3600.0
-            / hours
-    };
-    let mut vehicles: HashMap<_, _> = sessions
-        .iter()
-        .map(|session| (&session["id"], (session, 0.0)))
-        .collect();
-    let mut total = Recomputed::default();
-    for row in plan {
-        let (session, energy) = vehicles.get_mut(&row["id"]).unwrap();
-        let (slot, kw) = (cell(row, "slot"), cell(row, "kw"));
-        assert_eq!(in_slots(&row["start"]), slot);
-        let plugged = in_slots(&session["departure"]).min(slot + 1.0)
-            - in_slots(&session["arrival"]).max(slot);
-        assert_within(
-            kw,
-            0.0,
-            cell(session, "max_kw") * plugged,
-            ROUNDING,
-            &row["id"],
-        );
-        *energy += hours * kw;
-        total.cost += hours
-            * kw
-            * (number(&model["tariff"][slot as usize]) + number(&model["wear"]) / 2.0 * kw);
-        total.add(&format!("{}[{slot}]", text(&model["resource"])), kw);
-    }
-    for (id, (session, energy)) in vehicles {
-        assert_within(
-            energy,
-            cell(session, "energy_kwh"),
-            cell(session, "energy_kwh"),
-            ROUNDING,
-            id,
-        );
-    }
-    total
-}
-
-fn flows(flows: &[Row], plan: &[Row]) -> Recomputed {
-    assert!(
-        flows
-            .iter()
-            .map(|flow| &flow["id"])
-            .eq(plan.iter().map(|row| &row["id"]))
-    );
-    let mut total = Recomputed::default();
-    for (flow, row) in flows.iter().zip(plan) {
-        let rate = cell(row, "rate");
-        assert_within(rate, 0.0, cell(flow, "max_rate"), ROUNDING, &flow["id"]);
-        total.cost -= cell(flow, "weight") * rate.ln();
-        flow["route"]
-            .split(' ')
-            .for_each(|link| total.add(link, rate));
-    }
-    total
-}
-
-fn knapsack(model: &Value, items: &[Row], plan: &[Row]) -> Recomputed {
-    assert!(
-        items
-            .iter()
-            .map(|item| &item["resource"])
-            .eq(plan.iter().map(|row| &row["resource"]))
-    );
-    let (mut total, mut weight) = (Recomputed::default(), 0.0);
-    for (item, row) in items.iter().zip(plan) {
-        let share = cell(row, "share");
-        assert_within(share, 0.0, 1.0, ROUNDING, &item["resource"]);
-        weight += share * cell(item, "weight");
-        total.cost += share * cell(item, "cost");
-        total.add(&item["resource"], share);
-    }
-    assert_within(weight, 0.0, number(&model["limit"]), ROUNDING, "the weight");
-    total
-}
-
-fn program(model: &Value, plan: &[Row]) -> Recomputed {
-    let values: HashMap<_, _> = plan
-        .iter()
-        .map(|row| (&row["variable"], cell(row, "value")))
-        .collect();
-    let mut total = Recomputed::default();
-    for (name, variable) in pairs(&model["variables"]) {
-        let (value, (min, max)) = (values[name], range(variable));
-        assert_within(value, min, max, ROUNDING, name);
-        total.cost += value
-            * (number(&variable["cost"])
-                + variable["quadratic"].as_f64().unwrap_or(0.0) / 2.0 * value);
-        pairs(&variable["usage"])
-            .for_each(|(resource, amount)| total.add(resource, number(amount) * value));
-    }
-    for constraint in list(&model["constraints"]) {
-        let value = pairs(&constraint["terms"])
-            .map(|(name, factor)| number(factor) * values[name])
-            .sum();
-        assert_within(
-            value,
-            range(constraint).0,
-            range(constraint).1,
-            ROUNDING,
-            "a constraint",
-        );
-    }
-    total
-}
-
-/// The optimum of a problem of `program` agents, solved whole. Their variables' names must differ.
-fn central_optimum(run: &Run) -> f64 {
-    let models = run.models();
-    let variables: Vec<_> = models
-        .iter()
-        .flat_map(|(_, model)| pairs(&model["variables"]))
-        .collect();
-    let by_variable = |entry: &dyn Fn(&str, &Value) -> Option<f64>| -> Vec<f64> {
-        variables
-            .iter()
-            .map(|(name, variable)| entry(name, variable).unwrap_or(0.0))
-            .collect()
-    };
-    let (mut rows, mut ends) = (Vec::<Vec<f64>>::new(), Vec::new());
-    let mut add = |row: Vec<f64>, (min, max): (f64, f64)| {
-        for (sign, end) in [(1.0, max), (-1.0, min)]
-            .into_iter()
-            .filter(|(_, end)| end.is_finite())
-        {
-            rows.push(row.iter().map(|factor| sign * factor).collect());
-            ends.push(sign * end);
-        }
-    };
-    for (own, variable) in &variables {
-        add(
-            by_variable(&|name, _| (name == *own).then_some(1.0)),
-            range(variable),
-        );
-    }
-    for constraint in models
-        .iter()
-        .flat_map(|(_, model)| list(&model["constraints"]))
-    {
-        add(
-            by_variable(&|name, _| constraint["terms"][name].as_f64()),
-            range(constraint),
-        );
-    }
-    for (resource, least, most) in run.resources() {
-        add(
-            by_variable(&|_, variable| variable["usage"][&resource].as_f64()),
-            (least, most),
-        );
-    }
-    let mut quadratic = CscMatrix::identity(variables.len());
-    quadratic.nzval = by_variable(&|_, variable| variable["quadratic"].as_f64());
-    let linear = by_variable(&|_, variable| variable["cost"].as_f64());
-    let cones = [SupportedConeT::NonnegativeConeT(ends.len())];
-    let settings = DefaultSettings {
-        verbose: false,
-        ..DefaultSettings::default()
-    };
-    let mut solver = DefaultSolver::new(
-        &quadratic,
-        &linear,
-        &CscMatrix::from(&rows),
-        &ends,
-        &cones,
-        settings,
-    )
-    .unwrap();
-    solver.solve();
-    assert_eq!(solver.solution.status, SolverStatus::Solved);
-    solver.solution.obj_val
 }
 
 #[test]
