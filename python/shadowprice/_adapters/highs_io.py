@@ -33,7 +33,7 @@ def new_highs(options: Options) -> highspy.Highs:
 
 
 def changed_options(highs: highspy.Highs) -> Options:
-    """The options that a model's owner has set, apart from logging and targets for its own objective."""
+    """The options that a model's owner has set, apart from logging and objective targets."""
     given, default = highs.getOptions(), highspy.HighsOptions()
     names = (
         name for name in dir(default) if not name.startswith(("_", "log_", "output_", "objective_"))
