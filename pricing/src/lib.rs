@@ -1,20 +1,25 @@
-//! The mathematics of pricing: subgradient and bundle methods, blends, bounds and gaps.
+//! The mathematics of pricing: subgradient and bundle methods, blends, bounds and gaps. No I/O, no async.
+//!
+//! [`subgradient`] is the classical family of methods, for use in your own agents. The coordinator's side
+//! is a `Market`, which takes offers and gives prices. Here two agents each gain 1 from one unit of a
+//! resource of which there is 1.5:
+//!
+//! ```
+//! use shadowprice_pricing::market::{Limit, Market, Method, Offer, Sense, Target};
+//!
+//! let limits = vec![Limit { capacity: 1.5, sense: Sense::AtMost }];
+//! let mut market = Market::new(limits, 2, Method::Auto, Target::default());
+//! loop {
+//!     let x = if market.prices()[0] < 1.0 { 1.0 } else { 0.0 };
+//!     let offer = Offer { cost: -x, index: vec![0], usage: vec![x], ..Offer::default() };
+//!     if market.step(vec![vec![offer]; 2]).stop.is_some() {
+//!         break;
+//!     }
+//! }
+//! assert!((market.standing().cost.unwrap() + 1.5).abs() < 1e-4);
+//! ```
 
 #[doc(hidden)]
 pub mod market;
 mod master;
 pub mod subgradient;
-
-#[doc(hidden)]
-pub static COUNTS: [std::sync::atomic::AtomicU64; 2] = [const { std::sync::atomic::AtomicU64::new(0) }; 2];
-pub(crate) fn count(k: usize) {
-    COUNTS[k].fetch_add(1, std::sync::atomic::Ordering::Relaxed);
-}
-#[doc(hidden)]
-pub fn knob(name: &str, default: f64) -> f64 {
-    static KNOBS: std::sync::OnceLock<Vec<(String, f64)>> = std::sync::OnceLock::new();
-    let knobs = KNOBS.get_or_init(|| {
-        std::env::vars().filter_map(|(k, v)| Some((k.strip_prefix("K_")?.to_string(), v.parse().ok()?))).collect()
-    });
-    knobs.iter().find(|knob| knob.0 == name).map_or(default, |knob| knob.1)
-}

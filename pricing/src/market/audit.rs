@@ -8,12 +8,18 @@ use super::{
 
 /// A lead below this share of the offers' terms is a solver's ordinary inaccuracy.
 const SOLVER_NOISE: f64 = 1e-6;
+/// A plan of doing nothing has no terms to speak of, so its noise is judged by the part's largest offer.
+const IDLE_NOISE: f64 = 1e-8;
 
 /// Compares the offers of `round` with the others held, both ways. A lead within `harmless` is let pass,
 /// since the bound is lowered by it anyway.
 pub(super) fn check(bundle: &Bundle, round: u64, harmless: f64) -> Option<Stop> {
     bundle.groups.iter().find_map(|group| {
-        let newest = group.columns.iter().rev().take_while(|column| column.round == round);
+        let newest = group
+            .columns
+            .iter()
+            .rev()
+            .take_while(|column| column.round == round);
         let mut pairs = newest.flat_map(|new| {
             let earlier = group.columns.iter().filter(|old| old.round != round);
             earlier.flat_map(move |old| [(new, old), (old, new)])
@@ -29,13 +35,33 @@ fn beaten(
     rival: &Column,
     harmless: f64,
 ) -> Option<Stop> {
-    let prices = bundle.prices.get(&claimed.round).filter(|_| !claimed.total.ray)?;
-    rival.offers().iter().zip(rival.first..).find_map(|(better, member)| {
-        let by = lead(claimed.offer(member)?, better, prices, harmless)?;
-        let member = group.members[member];
-        let (round, beaten_by) = (claimed.round, rival.round);
-        Some(Stop::NotMinimizing { agent: member.agent, part: member.part, round, beaten_by, by })
-    })
+    let prices = bundle
+        .prices
+        .get(&claimed.round)
+        .filter(|_| !claimed.total.ray)?;
+    rival
+        .offers()
+        .iter()
+        .zip(rival.first..)
+        .find_map(|(better, member)| {
+            let by = lead(claimed.offer(member)?, better, prices, harmless)?;
+            let sizes = group
+                .columns
+                .iter()
+                .filter_map(|column| Some(column.offer(member)?.magnitude(prices)));
+            if by <= IDLE_NOISE * sizes.fold(0.0, f64::max) {
+                return None;
+            }
+            let member = group.members[member];
+            let (round, beaten_by) = (claimed.round, rival.round);
+            Some(Stop::NotMinimizing {
+                agent: member.agent,
+                part: member.part,
+                round,
+                beaten_by,
+                by,
+            })
+        })
 }
 
 fn lead(claimed: &Offer, rival: &Offer, prices: &[f64], harmless: f64) -> Option<f64> {

@@ -15,6 +15,8 @@ const ZERO_CAPACITY_SHARE: f64 = 1e-3;
 /// The master's step, in units of the dearest resource. Its excess is the price move over the step, so
 /// a step this long leaves none that matters if the offers can fit at all.
 const LONG_STEP: f64 = 1e11;
+/// The master's relative accuracy. Its weights must be clean enough to tell the offers in use.
+const ACCURACY: f64 = 1e-7;
 /// An interior point gives every offer some weight. Each of these is tried as the least real weight; at
 /// the first, every part is left a single offer, which even an indivisible agent can carry out.
 const LEAST_WEIGHTS: [f64; 4] = [0.5, 1e-4, 1e-7, 1e-10];
@@ -27,7 +29,9 @@ pub(super) type Weights = Vec<Vec<f64>>;
 pub(super) struct Blend {
     pub cost: f64,
     pub usage: Vec<f64>,
-    /// By resource: the excess relative to capacity or usage; zero where it fits.
+    /// By resource: usage less capacity, or zero where it fits.
+    pub excess: Vec<f64>,
+    /// By resource: the size of that excess relative to capacity or usage.
     pub violations: Vec<f64>,
     /// The length of the excess in the resources' sizes, by which blends that do not fit are ranked.
     pub distance: f64,
@@ -52,14 +56,31 @@ impl Blend {
                 }
             }
         }
-        let (mut violations, mut squares) = (gross, 0.0);
-        for (i, limit) in limits.iter().enumerate() {
-            let excess = limit.sense.project(usage[i] - limit.capacity).abs();
-            let least = if limit.capacity == 0.0 { ZERO_CAPACITY_SHARE * sizes[i] } else { 0.0 };
-            violations[i] = excess / violations[i].max(limit.capacity.abs()).max(least);
-            squares += (excess / sizes[i]).powi(2);
+        let excess = limits
+            .iter()
+            .zip(&usage)
+            .map(|(limit, usage)| limit.sense.project(usage - limit.capacity));
+        let excess: Vec<f64> = excess.collect();
+        let violations = limits.iter().enumerate().map(|(i, limit)| {
+            let least = if limit.capacity == 0.0 {
+                ZERO_CAPACITY_SHARE * sizes[i]
+            } else {
+                0.0
+            };
+            excess[i].abs() / gross[i].max(limit.capacity.abs()).max(least)
+        });
+        let squares: f64 = excess
+            .iter()
+            .zip(sizes)
+            .map(|(excess, size)| (excess / size).powi(2))
+            .sum();
+        Self {
+            cost,
+            usage,
+            violations: violations.collect(),
+            excess,
+            distance: squares.sqrt(),
         }
-        Self { cost, usage, violations, distance: f64::sqrt(squares) }
     }
 
     pub fn violation(&self) -> f64 {
@@ -73,15 +94,26 @@ impl Blend {
     /// The resources violated by more than rounding, worst first.
     pub fn violated(&self) -> Vec<usize> {
         let least = EXACT.max(1e-3 * self.violation());
-        let mut violated: Vec<_> = (0..self.usage.len()).filter(|&i| self.violations[i] > least).collect();
+        let mut violated: Vec<_> = (0..self.usage.len())
+            .filter(|&i| self.violations[i] > least)
+            .collect();
         violated.sort_by(|&a, &b| self.violations[b].total_cmp(&self.violations[a]));
         violated
     }
 
-    /// Whether it is at least as good, letting a cost higher by `slack` pass as equal.
-    pub fn rivals(&self, other: &Self, slack: f64) -> bool {
+    /// Whether it is at least as good. Excess within the tolerance is charged at twice its price, so that
+    /// a blend never wins by using it.
+    pub fn rivals(&self, other: &Self, prices: &[f64]) -> bool {
+        let charged = |blend: &Self| {
+            let charges = blend
+                .excess
+                .iter()
+                .zip(prices)
+                .map(|(excess, price)| (excess * price).abs());
+            blend.cost + 2.0 * charges.sum::<f64>()
+        };
         match (self.fits(), other.fits()) {
-            (true, true) => self.cost <= other.cost + slack,
+            (true, true) => charged(self) <= charged(other),
             (false, false) => self.distance <= other.distance,
             (fits, _) => fits,
         }
@@ -91,8 +123,15 @@ impl Blend {
 /// All the weight on the offers of `round`; `None` if some part gave a ray in it.
 pub(super) fn of_round(bundle: &Bundle, round: u64) -> Option<Weights> {
     let weights = bundle.groups.iter().map(|group| {
-        let (newest, _) = group.points().next_back().filter(|(_, column)| column.round == round)?;
-        Some((0..group.columns.len()).map(|j| f64::from(j == newest)).collect())
+        let (newest, _) = group
+            .points()
+            .next_back()
+            .filter(|(_, column)| column.round == round)?;
+        Some(
+            (0..group.columns.len())
+                .map(|j| f64::from(j == newest))
+                .collect(),
+        )
     });
     weights.collect()
 }
@@ -108,13 +147,20 @@ pub(super) fn cheapest(
     tolerance: f64,
 ) -> (Weights, Blend) {
     let scale = cost_scale(frame);
+    // A blend that does not fit has a value that is all penalty, and the start must be as large.
     let expected = match known {
         Some(known) if known.fits() => (known.cost - frame.value).max(1e-6 * scale),
-        _ => scale * (LONG_STEP * known.map_or(1.0, |known| known.distance.powi(2)) * crate::knob("LPX", 1.0)).max(1.0),
+        _ => scale * (LONG_STEP * known.map_or(1.0, |known| known.distance.powi(2))).max(1.0),
     };
     let absolute = (1e-3 * tolerance).clamp(1e-13 * scale, 1e-10 * scale);
-    let accuracy = Accuracy { expected, relative: crate::knob("LPR", 1e-7), absolute };
-    let solution = frame.master.solve(Metric::plain(LONG_STEP * scale), accuracy);
+    let accuracy = Accuracy {
+        expected,
+        relative: ACCURACY,
+        absolute,
+    };
+    let solution = frame
+        .master
+        .solve(Metric::plain(LONG_STEP * scale), accuracy);
 
     let judged = |least: f64| {
         let weights = spread(frame, bundle, &solution.weights, least);
@@ -130,7 +176,11 @@ pub(super) fn cheapest(
             blend.fits() || blend.distance <= 1.001 * raw.1.distance
         }
     };
-    LEAST_WEIGHTS.into_iter().map(judged).find(as_good).unwrap_or(raw)
+    LEAST_WEIGHTS
+        .into_iter()
+        .map(judged)
+        .find(as_good)
+        .unwrap_or(raw)
 }
 
 /// What a resource or a typical choice between offers is worth. The median ignores offers made at
@@ -139,14 +189,22 @@ fn cost_scale(frame: &Frame) -> f64 {
     let errors = frame.master.blocks.iter().flat_map(|block| &block.errors);
     let mut errors: Vec<f64> = errors.copied().filter(|&error| error > 0.0).collect();
     let middle = errors.len() / 2;
-    let typical = if errors.is_empty() { 0.0 } else { *errors.select_nth_unstable_by(middle, f64::total_cmp).1 };
+    let typical = if errors.is_empty() {
+        0.0
+    } else {
+        *errors.select_nth_unstable_by(middle, f64::total_cmp).1
+    };
     let scale = frame.dearest(&frame.centre).max(typical);
     if scale > 0.0 { scale } else { 1.0 }
 }
 
 /// The master's weights by group and column, without those below `least`.
 fn spread(frame: &Frame, bundle: &Bundle, solved: &[f64], least: f64) -> Weights {
-    let mut weights: Weights = bundle.groups.iter().map(|g| vec![0.0; g.columns.len()]).collect();
+    let mut weights: Weights = bundle
+        .groups
+        .iter()
+        .map(|g| vec![0.0; g.columns.len()])
+        .collect();
     for (group, column, factor, weight) in frame.weighted(solved).filter(|row| row.3 > least) {
         weights[group][column] = factor * weight;
     }

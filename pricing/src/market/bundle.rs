@@ -24,7 +24,11 @@ pub(super) struct Bundle {
 
 impl Bundle {
     pub fn new(agents: usize) -> Self {
-        Self { groups: Vec::new(), parts: vec![0; agents], prices: BTreeMap::new() }
+        Self {
+            groups: Vec::new(),
+            parts: vec![0; agents],
+            prices: BTreeMap::new(),
+        }
     }
 
     pub fn columns(&self) -> impl Iterator<Item = &Column> {
@@ -37,21 +41,33 @@ impl Bundle {
 
     /// Whether every part of every agent has an ordinary offer here, as a blend needs.
     pub fn is_complete(&self) -> bool {
-        !self.parts.contains(&0) && self.groups.iter().all(|group| group.points().next().is_some())
+        !self.parts.contains(&0)
+            && self
+                .groups
+                .iter()
+                .all(|group| group.points().next().is_some())
     }
 
     /// Keeps a round's answers, and says whether they teach anything new.
     pub fn add(&mut self, round: u64, prices: &[f64], mut answers: Vec<Vec<Offer>>) -> bool {
         let counts = answers.iter().map(Vec::len).enumerate();
-        let newcomers: Vec<_> = counts.filter(|&(agent, _)| self.parts[agent] == 0).collect();
-        newcomers.iter().for_each(|&(agent, parts)| self.parts[agent] = parts);
+        let newcomers: Vec<_> = counts
+            .filter(|&(agent, _)| self.parts[agent] == 0)
+            .collect();
+        newcomers
+            .iter()
+            .for_each(|&(agent, parts)| self.parts[agent] = parts);
         let (total, most) = (self.parts.iter().sum(), MOST_GROUPS.max(2 * prices.len()));
-        self.groups.extend(group::form(&newcomers, total, self.parts.len(), most));
+        self.groups
+            .extend(group::form(&newcomers, total, self.parts.len(), most));
 
         self.prices.insert(round, prices.to_vec());
         let (mut sum, mut new) = (Sum::new(prices.len()), false);
         for group in &mut self.groups {
-            let offers = group.members.iter().map(|m| std::mem::take(&mut answers[m.agent][m.part]));
+            let offers = group
+                .members
+                .iter()
+                .map(|m| std::mem::take(&mut answers[m.agent][m.part]));
             new |= group.add(round, prices, offers.collect(), &mut sum);
         }
         new
@@ -66,7 +82,9 @@ impl Bundle {
     /// The greatest cost that a blend of everything ever offered could have, and the range below it.
     pub fn costs(&self) -> (f64, f64) {
         let costs = self.groups.iter().filter_map(|group| group.costs);
-        costs.fold((0.0, 0.0), |(top, range), (least, most)| (top + most, range + (most - least)))
+        costs.fold((0.0, 0.0), |(top, range), (least, most)| {
+            (top + most, range + (most - least))
+        })
     }
 
     /// Drops the offers last used before `round`, and the stalest beyond `most` in a group. Those in the
@@ -75,11 +93,17 @@ impl Bundle {
         for group in &mut self.groups {
             let mut ages: Vec<_> = group.columns.iter().map(|c| (c.used, c.round)).collect();
             ages.sort_unstable();
-            let oldest = ages.len().checked_sub(most).map_or((0, 0), |j| ages[j]).max((round, 0));
+            let oldest = ages
+                .len()
+                .checked_sub(most)
+                .map_or((0, 0), |j| ages[j])
+                .max((round, 0));
             let best = group.best(centre).map(|(j, _)| j);
             let mut positions = 0..;
             group.columns.retain(|column| {
-                positions.next() == best || column.weight > 0.0 || (column.used, column.round) >= oldest
+                positions.next() == best
+                    || column.weight > 0.0
+                    || (column.used, column.round) >= oldest
             });
         }
         let live: BTreeSet<u64> = self.columns().map(|column| column.round).collect();
@@ -91,7 +115,10 @@ impl Bundle {
         self.groups.retain(|group| {
             let affected = group.members.iter().any(|member| member.agent == agent);
             if affected {
-                group.members.iter().for_each(|member| self.parts[member.agent] = 0);
+                group
+                    .members
+                    .iter()
+                    .for_each(|member| self.parts[member.agent] = 0);
             }
             !affected
         });
@@ -105,7 +132,9 @@ impl Bundle {
         self.forget_agent(agent);
         self.parts.remove(agent);
         let members = self.groups.iter_mut().flat_map(|group| &mut group.members);
-        members.filter(|member| member.agent > agent).for_each(|member| member.agent -= 1);
+        members
+            .filter(|member| member.agent > agent)
+            .for_each(|member| member.agent -= 1);
     }
 
     /// The agent's shares under the columns' weights, by part.
@@ -113,8 +142,11 @@ impl Bundle {
         let (mut shares, mut sum) = (Vec::with_capacity(self.parts[agent]), Sum::new(resources));
         for group in &self.groups {
             let first = group.members.partition_point(|member| member.agent < agent);
-            let own = group.members[first..].iter().take_while(|member| member.agent == agent);
-            shares.extend((first..first + own.count()).map(|member| share(group, member, &mut sum)));
+            let own = group.members[first..]
+                .iter()
+                .take_while(|member| member.agent == agent);
+            shares
+                .extend((first..first + own.count()).map(|member| share(group, member, &mut sum)));
         }
         shares
     }
@@ -123,11 +155,19 @@ impl Bundle {
 fn share(group: &Group, member: usize, sum: &mut Sum) -> Share {
     let mut share = Share::default();
     for column in group.columns.iter().filter(|column| column.weight > 0.0) {
-        let Some(offer) = column.offer(member) else { continue };
+        let Some(offer) = column.offer(member) else {
+            continue;
+        };
         share.cost += column.weight * offer.cost;
         sum.add(column.weight, offer);
-        share.plan.resize(share.plan.len().max(offer.plan.len()), 0.0);
-        share.plan.iter_mut().zip(&offer.plan).for_each(|(plan, x)| *plan += column.weight * x);
+        share
+            .plan
+            .resize(share.plan.len().max(offer.plan.len()), 0.0);
+        share
+            .plan
+            .iter_mut()
+            .zip(&offer.plan)
+            .for_each(|(plan, x)| *plan += column.weight * x);
         share.blend.push((column.round, column.weight));
     }
     (share.index, share.usage) = sum.take();
@@ -136,5 +176,9 @@ fn share(group: &Group, member: usize, sum: &mut Sum) -> Share {
 
 /// prices · capacities.
 pub(super) fn worth(limits: &[Limit], prices: &[f64]) -> f64 {
-    limits.iter().zip(prices).map(|(limit, price)| limit.capacity * price).sum()
+    limits
+        .iter()
+        .zip(prices)
+        .map(|(limit, price)| limit.capacity * price)
+        .sum()
 }

@@ -14,7 +14,7 @@ const PRICE_ROUNDING: f64 = 1e-9;
 /// The same for the sum of the costs themselves, which is only rounded, never solved for.
 const COST_ROUNDING: f64 = 1e-13;
 /// Prices this many times the range of all costs offered leave cost no say in what agents answer.
-pub(super) const OVERWHELMING: f64 = 1e12;
+const OVERWHELMING: f64 = 1e12;
 /// At such prices, the share of their worth by which the bound must pass every cost offered. It is above
 /// the agents' rounding, and at least a thousand times the range of costs.
 const INFEASIBLE_MARGIN: f64 = 1e-9;
@@ -37,14 +37,21 @@ impl Certificate {
         self.rework(limits, bundle);
         let prices = bundle.prices.get(&round)?;
         let terms = bundle.groups.iter().map(|group| {
-            let (_, newest) = group.points().next_back().filter(|(_, c)| c.round == round)?;
+            let (_, newest) = group
+                .points()
+                .next_back()
+                .filter(|(_, c)| c.round == round)?;
             Some(newest.claim(prices).min(group.best(prices)?.1))
         });
         let terms: Vec<f64> = terms.collect::<Option<_>>()?;
         let value = terms.iter().sum::<f64>() - worth(limits, prices);
         if value.is_finite() && self.bound.is_none_or(|bound| value > bound) {
             self.prices = Some(prices.clone());
-            bundle.groups.iter_mut().zip(terms).for_each(|(group, term)| group.proven = term);
+            bundle
+                .groups
+                .iter_mut()
+                .zip(terms)
+                .for_each(|(group, term)| group.proven = term);
             self.rework(limits, bundle);
         }
         Some(value)
@@ -63,7 +70,11 @@ impl Certificate {
             }
             total += group.proven;
         }
-        terms += limits.iter().zip(prices).map(|(l, price)| (l.capacity * price).abs()).sum::<f64>();
+        terms += limits
+            .iter()
+            .zip(prices)
+            .map(|(l, price)| (l.capacity * price).abs())
+            .sum::<f64>();
         self.bound = Some(total - worth(limits, prices));
         self.rounding = PRICE_ROUNDING * terms + COST_ROUNDING * costs;
     }
@@ -79,26 +90,42 @@ impl Certificate {
 
     /// Keeps the blend if it is the best so far.
     pub fn consider(&mut self, bundle: &mut Bundle, (weights, blend): (Weights, Blend)) {
-        if self.blend.as_ref().is_none_or(|held| self.is_void(held) || blend.rivals(held, 0.0)) {
+        let prices = self.prices.as_deref().unwrap_or_default();
+        if self
+            .blend
+            .as_ref()
+            .is_none_or(|held| self.is_void(held) || blend.rivals(held, prices))
+        {
             let weights = weights.into_iter().flatten();
-            bundle.columns_mut().zip(weights).for_each(|(column, weight)| column.weight = weight);
+            bundle
+                .columns_mut()
+                .zip(weights)
+                .for_each(|(column, weight)| column.weight = weight);
             self.blend = Some(blend);
         }
     }
 
     /// A blend that costs clearly less than the bound owes that to its excess, however small.
     fn is_void(&self, blend: &Blend) -> bool {
-        blend.fits() && self.bound.is_some_and(|bound| blend.cost < bound - self.allowed(blend.cost))
+        blend.fits()
+            && self
+                .bound
+                .is_some_and(|bound| blend.cost < bound - self.allowed(blend.cost))
     }
 
     /// The cost of the allocation, once one fits.
     pub fn cost(&self) -> Option<f64> {
-        self.blend.as_ref().filter(|blend| blend.fits() && !self.is_void(blend)).map(|blend| blend.cost)
+        self.blend
+            .as_ref()
+            .filter(|blend| blend.fits() && !self.is_void(blend))
+            .map(|blend| blend.cost)
     }
 
     fn allowed(&self, cost: f64) -> f64 {
         let size = cost.abs().max(self.bound.unwrap_or(0.0).abs());
-        (self.target.gap * size).max(self.target.absolute_gap).max(self.rounding)
+        (self.target.gap * size)
+            .max(self.target.absolute_gap)
+            .max(self.rounding)
     }
 
     /// The difference between cost and bound that the target will allow.
@@ -114,11 +141,24 @@ impl Certificate {
         let (bound, cost) = (self.bound, self.cost());
         let gap = cost.zip(bound).map(|(cost, bound)| {
             let difference = cost - bound;
-            if difference > self.rounding { difference / cost.abs().max(bound.abs()) } else { 0.0 }
+            if difference > self.rounding {
+                difference / cost.abs().max(bound.abs())
+            } else {
+                0.0
+            }
         });
         let violation = self.blend.as_ref().map(Blend::violation);
-        let worst = self.blend.as_ref().and_then(|blend| blend.violated().first().copied());
-        Standing { bound, cost, gap, violation, worst }
+        let worst = self
+            .blend
+            .as_ref()
+            .and_then(|blend| blend.violated().first().copied());
+        Standing {
+            bound,
+            cost,
+            gap,
+            violation,
+            worst,
+        }
     }
 
     /// Whether the offers have met the target, and only the margins under their claims keep the gap open.
@@ -141,25 +181,46 @@ impl Certificate {
         (!agents.is_empty()).then_some(Stop::Inexact { agents })
     }
 
+    /// Whether nothing fits although the bound has passed the cost of everything offered.
+    pub fn is_suspect(&self, bundle: &Bundle) -> bool {
+        self.cost().is_none() && self.bound > Some(bundle.costs().0)
+    }
+
     /// Whether prices that no cost can weigh against still leave the resources overloaded.
-    pub fn infeasible(&self, limits: &[Limit], bundle: &Bundle, sizes: &[f64]) -> Option<Stop> {
+    pub fn infeasible(&self, bundle: &Bundle, sizes: &[f64]) -> Option<Stop> {
         let (prices, bound, blend) = (self.prices.as_ref()?, self.bound?, self.blend.as_ref()?);
         let (top, worth) = (bundle.costs().0, magnitude(prices, sizes));
-        let evident = worth >= OVERWHELMING * cost_range(bundle) && bound - top > INFEASIBLE_MARGIN * worth;
+        let evident =
+            worth >= OVERWHELMING * cost_range(bundle) && bound - top > INFEASIBLE_MARGIN * worth;
         (evident && self.cost().is_none()).then(|| {
-            let excess = blend.violated().into_iter().map(|i| (i, blend.usage[i] - limits[i].capacity));
-            Stop::Infeasible { excess: excess.collect() }
+            let excess = blend.violated().into_iter().map(|i| (i, blend.excess[i]));
+            Stop::Infeasible {
+                excess: excess.collect(),
+            }
         })
     }
 }
 
 /// What all the resources are worth at `prices`, whatever their signs.
 pub(super) fn magnitude(prices: &[f64], sizes: &[f64]) -> f64 {
-    prices.iter().zip(sizes).map(|(price, size)| (price * size).abs()).sum()
+    prices
+        .iter()
+        .zip(sizes)
+        .map(|(price, size)| (price * size).abs())
+        .sum()
+}
+
+/// A worth of the resources that is safely enough to prove infeasibility.
+pub(super) fn overwhelming(bundle: &Bundle) -> f64 {
+    10.0 * OVERWHELMING * cost_range(bundle)
 }
 
 /// How much costs have been seen to vary; while they never have, their size, or else one.
-pub(super) fn cost_range(bundle: &Bundle) -> f64 {
+fn cost_range(bundle: &Bundle) -> f64 {
     let (top, range) = bundle.costs();
-    if range > 0.0 { range } else { top.abs().max(1.0) }
+    if range > 0.0 {
+        range
+    } else {
+        top.abs().max(1.0)
+    }
 }

@@ -1,32 +1,88 @@
-//! The classical update: the projected subgradient method on the negated dual.
+//! A round of the classical update: the projected subgradient method on the negated dual.
 
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
-use super::Limit;
+use super::{
+    Limit, Market, Stop,
+    certificate::{magnitude, overwhelming},
+    moves::{Answer, MEMORY, Move},
+};
 use crate::subgradient::{Bounds, Iteration, StepRule};
 
+/// The first of the steps after which a round may be spent on a test for infeasibility.
+const FIRST_PROBE: u64 = 64;
+/// A price beyond this comes from a rule that diverges; costs at such prices would soon overflow.
+const DIVERGED: f64 = 1e40;
+
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(super) struct Classical(Iteration<Bounds>);
+pub(super) struct Classical {
+    iteration: Iteration<Bounds>,
+    /// The round being asked is a test for infeasibility, and not one of the method's own.
+    probing: bool,
+}
 
 impl Classical {
     /// `None` unless the prices are finite.
     pub fn new(rule: &StepRule, limits: &[Limit], prices: &[f64]) -> Option<Self> {
         let signs = Bounds::new(limits.iter().map(|limit| limit.sense.range())).ok()?;
-        Iteration::new(DVector::from_column_slice(prices), rule.negated(), signs).ok().map(Self)
+        let iteration =
+            Iteration::new(DVector::from_column_slice(prices), rule.negated(), signs).ok()?;
+        Some(Self {
+            iteration,
+            probing: false,
+        })
     }
 
-    /// Moves by the dual value and the total usage at the current prices. Returns α; `None` on overflow.
-    pub fn step(&mut self, limits: &[Limit], value: f64, usage: &[f64]) -> Option<f64> {
-        let spare = limits.iter().zip(usage).map(|(limit, usage)| limit.capacity - usage);
-        self.0.step(-value, &DVector::from_iterator(limits.len(), spare)).ok()
+    fn prices(&self) -> Vec<f64> {
+        self.iteration
+            .point()
+            .iter()
+            .map(|price| price + 0.0)
+            .collect()
     }
+}
 
-    pub fn prices(&self) -> Vec<f64> {
-        self.0.point().iter().map(|price| price + 0.0).collect()
-    }
-
-    pub fn steps(&self) -> u64 {
-        self.0.steps()
+impl Market {
+    pub(super) fn move_classical(&mut self, classical: &mut Classical, answer: &Answer) -> Move {
+        self.settle();
+        let (sizes, best) = (self.sizes(), self.best_prices().to_vec());
+        if let Some(stop) = self.verdict(&sizes, self.bundle.value(&self.limits, &best)) {
+            return (None, Some(stop));
+        }
+        self.forget(MEMORY, &best);
+        if std::mem::take(&mut classical.probing) {
+            self.prices = classical.prices();
+            return (None, None);
+        }
+        let spare = self
+            .limits
+            .iter()
+            .zip(&answer.usage)
+            .map(|(limit, usage)| limit.capacity - usage);
+        let spare = DVector::from_iterator(self.limits.len(), spare);
+        let Ok(step) = classical.iteration.step(-answer.value, &spare) else {
+            return (None, Some(Stop::Stalled));
+        };
+        let prices = classical.prices();
+        if (step == 0.0 && prices == self.prices)
+            || prices.iter().any(|price| price.abs() > DIVERGED)
+        {
+            return (Some(step), Some(Stop::Stalled));
+        }
+        // Classical steps would take for ever to reach prices that prove infeasibility. So while that is
+        // suspected, a round after every doubling of the steps asks at such prices directly.
+        let (steps, worth) = (classical.iteration.steps(), magnitude(&best, &sizes));
+        classical.probing = steps >= FIRST_PROBE
+            && steps.is_power_of_two()
+            && worth > 0.0
+            && self.certificate.is_suspect(&self.bundle);
+        let factor = (overwhelming(&self.bundle) / worth).max(1.0);
+        self.prices = if classical.probing {
+            best.iter().map(|price| factor * price).collect()
+        } else {
+            prices
+        };
+        (Some(step), None)
     }
 }

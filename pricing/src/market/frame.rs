@@ -32,12 +32,26 @@ pub(super) struct Origin {
 
 /// The resources that have a price, or that some blend of the offers held could violate.
 pub(super) fn contended(limits: &[Limit], bundle: &Bundle, centre: &[f64]) -> Vec<usize> {
-    let sign = |i: usize| if limits[i].sense == Sense::AtLeast { -1.0 } else { 1.0 };
+    let sign = |i: usize| {
+        if limits[i].sense == Sense::AtLeast {
+            -1.0
+        } else {
+            1.0
+        }
+    };
     let (mut most, mut own) = (vec![0.0; limits.len()], vec![0.0; limits.len()]);
     for group in &bundle.groups {
         for column in &group.columns {
-            for (i, usage) in column.total.entries().filter(|&(i, usage)| sign(i) * usage > 0.0) {
-                own[i] = if column.total.ray { f64::INFINITY } else { usage.abs().max(own[i]) };
+            for (i, usage) in column
+                .total
+                .entries()
+                .filter(|&(i, usage)| sign(i) * usage > 0.0)
+            {
+                own[i] = if column.total.ray {
+                    f64::INFINITY
+                } else {
+                    usage.abs().max(own[i])
+                };
             }
         }
         for &i in group.columns.iter().flat_map(|column| &column.total.index) {
@@ -45,29 +59,53 @@ pub(super) fn contended(limits: &[Limit], bundle: &Bundle, centre: &[f64]) -> Ve
         }
     }
     let binds = |&i: &usize| {
-        limits[i].sense == Sense::Equal || centre[i] != 0.0 || most[i] > sign(i) * limits[i].capacity
+        limits[i].sense == Sense::Equal
+            || centre[i] != 0.0
+            || most[i] > sign(i) * limits[i].capacity
     };
     (0..limits.len()).filter(binds).collect()
 }
 
 impl Frame {
     pub fn new(limits: &[Limit], bundle: &Bundle, sizes: &[f64], centre: &[f64]) -> Self {
-        let sign = |i: usize| if limits[i].sense == Sense::AtLeast { -1.0 } else { 1.0 };
+        let sign = |i: usize| {
+            if limits[i].sense == Sense::AtLeast {
+                -1.0
+            } else {
+                1.0
+            }
+        };
         let contended = contended(limits, bundle, centre).into_iter();
         let resources: Vec<_> = contended.map(|i| (i, sign(i) / sizes[i])).collect();
         let mut places = vec![None; limits.len()];
-        resources.iter().enumerate().for_each(|(place, &(i, _))| places[i] = Some(place));
+        resources
+            .iter()
+            .enumerate()
+            .for_each(|(place, &(i, _))| places[i] = Some(place));
         let floor = |&(i, factor): &(usize, f64)| {
             (limits[i].sense != Sense::Equal).then(|| -centre[i] / factor)
         };
         let master = Master {
-            slope: resources.iter().map(|&(i, factor)| -limits[i].capacity * factor).collect(),
+            slope: resources
+                .iter()
+                .map(|&(i, factor)| -limits[i].capacity * factor)
+                .collect(),
             floor: resources.iter().map(floor).collect(),
             blocks: Vec::new(),
         };
         let (value, centre) = (-worth(limits, centre), centre.to_vec());
-        let mut frame = Self { master, value, centre, resources, origins: vec![], bases: vec![] };
-        let mut builder = Builder { slots: vec![usize::MAX; frame.resources.len()], places };
+        let mut frame = Self {
+            master,
+            value,
+            centre,
+            resources,
+            origins: vec![],
+            bases: vec![],
+        };
+        let mut builder = Builder {
+            slots: vec![usize::MAX; frame.resources.len()],
+            places,
+        };
         for (number, group) in bundle.groups.iter().enumerate() {
             frame.add_points(number, group, &mut builder);
             frame.add_rays(number, group, &mut builder);
@@ -86,39 +124,67 @@ impl Frame {
             }
         }
         let columns: Vec<_> = group.points().map(|(j, _)| (j, 1.0)).collect();
-        if columns.len() > 1 {
-            let rows = builder.rows(group, &columns, Some(base), &self.resources);
-            let errors = group.points().map(|(_, column)| column.total.value(&self.centre) - value);
-            self.master.blocks.push(Block { rows, errors: errors.collect(), rays: false });
-            self.origins.push(Origin { group: number, columns });
+        let rows = builder.rows(group, &columns, Some(base), &self.resources);
+        if !rows.support.is_empty() {
+            let errors = group
+                .points()
+                .map(|(_, column)| column.total.value(&self.centre) - value);
+            self.master.blocks.push(Block {
+                rows,
+                errors: errors.collect(),
+                rays: false,
+            });
+            self.origins.push(Origin {
+                group: number,
+                columns,
+            });
         }
     }
 
     /// A ray has no length of its own, so each is scaled to a largest usage of one.
     fn add_rays(&mut self, number: usize, group: &Group, builder: &mut Builder) {
-        let rays = group.columns.iter().enumerate().filter(|(_, column)| column.total.ray);
+        let rays = group
+            .columns
+            .iter()
+            .enumerate()
+            .filter(|(_, column)| column.total.ray);
         let lengths = rays.map(|(j, ray)| {
             let scaled = ray.total.entries().filter_map(|(i, usage)| {
                 Some((usage * self.resources[builder.places[i]?].1).abs())
             });
             (j, scaled.fold(0.0, f64::max))
         });
-        let columns: Vec<_> = lengths.filter(|&(_, length)| length > 0.0).map(|(j, l)| (j, 1.0 / l)).collect();
+        let columns: Vec<_> = lengths
+            .filter(|&(_, length)| length > 0.0)
+            .map(|(j, l)| (j, 1.0 / l))
+            .collect();
         if !columns.is_empty() {
             let rows = builder.rows(group, &columns, None, &self.resources);
             let error = |&(j, factor): &(usize, f64)| {
                 factor * (group.columns[j].total.value(&self.centre) - group.columns[j].margin)
             };
-            self.master.blocks.push(Block { rows, errors: columns.iter().map(error).collect(), rays: true });
-            self.origins.push(Origin { group: number, columns });
+            self.master.blocks.push(Block {
+                rows,
+                errors: columns.iter().map(error).collect(),
+                rays: true,
+            });
+            self.origins.push(Origin {
+                group: number,
+                columns,
+            });
         }
     }
 
     /// The prices that the master's `step` leads to.
     pub fn prices(&self, limits: &[Limit], step: &[f64]) -> Vec<f64> {
         let mut prices = self.centre.clone();
-        for ((&(i, factor), step), floor) in self.resources.iter().zip(step).zip(&self.master.floor) {
-            let moved = if Some(*step) == *floor { 0.0 } else { prices[i] + step * factor };
+        for ((&(i, factor), step), floor) in self.resources.iter().zip(step).zip(&self.master.floor)
+        {
+            let moved = if Some(*step) == *floor {
+                0.0
+            } else {
+                prices[i] + step * factor
+            };
             prices[i] = limits[i].sense.project(moved);
         }
         prices
@@ -126,13 +192,23 @@ impl Frame {
 
     /// The largest of `prices` in the master's units: the worth of one resource.
     pub fn dearest(&self, prices: &[f64]) -> f64 {
-        self.resources.iter().map(|&(i, factor)| (prices[i] / factor).abs()).fold(0.0, f64::max)
+        self.resources
+            .iter()
+            .map(|&(i, factor)| (prices[i] / factor).abs())
+            .fold(0.0, f64::max)
     }
 
     /// Group, column, scale factor and weight for each row of the master.
-    pub fn weighted<'a>(&'a self, weights: &'a [f64]) -> impl Iterator<Item = (usize, usize, f64, f64)> {
-        let rows = self.origins.iter().flat_map(|o| o.columns.iter().map(|&column| (o.group, column)));
-        rows.zip(weights).map(|((group, (column, factor)), &weight)| (group, column, factor, weight))
+    pub fn weighted<'a>(
+        &'a self,
+        weights: &'a [f64],
+    ) -> impl Iterator<Item = (usize, usize, f64, f64)> {
+        let rows = self
+            .origins
+            .iter()
+            .flat_map(|o| o.columns.iter().map(|&column| (o.group, column)));
+        rows.zip(weights)
+            .map(|((group, (column, factor)), &weight)| (group, column, factor, weight))
     }
 }
 
@@ -162,19 +238,32 @@ impl Builder {
             }
         }
         touched.sort_unstable();
-        touched.iter().enumerate().for_each(|(slot, &place)| self.slots[place] = slot);
+        touched
+            .iter()
+            .enumerate()
+            .for_each(|(slot, &place)| self.slots[place] = slot);
         let width = touched.len();
         let mut values = vec![0.0; columns.len() * width];
         let mut differs = vec![false; width];
         for (row, &(j, factor)) in values.chunks_exact_mut(width.max(1)).zip(columns) {
             entries(j).for_each(|(place, usage)| row[self.slots[place]] = factor * usage);
-            base.into_iter().flat_map(entries).for_each(|(place, usage)| row[self.slots[place]] -= usage);
-            differs.iter_mut().zip(row).for_each(|(differs, value)| *differs |= *value != 0.0);
+            base.into_iter()
+                .flat_map(entries)
+                .for_each(|(place, usage)| row[self.slots[place]] -= usage);
+            differs
+                .iter_mut()
+                .zip(row)
+                .for_each(|(differs, value)| *differs |= *value != 0.0);
         }
-        touched.iter().for_each(|&place| self.slots[place] = usize::MAX);
+        touched
+            .iter()
+            .for_each(|&place| self.slots[place] = usize::MAX);
         let mut keep = differs.iter().cycle();
         touched.retain(|_| keep.next() == Some(&true));
         values.retain(|_| keep.next() == Some(&true));
-        Rows { support: touched, values }
+        Rows {
+            support: touched,
+            values,
+        }
     }
 }

@@ -42,11 +42,23 @@ pub(super) struct Column {
 
 impl Column {
     fn new(round: u64, total: Offer, first: usize, summands: Vec<Offer>) -> Self {
-        Self { round, used: round, weight: 0.0, margin: 0.0, total, first, summands }
+        Self {
+            round,
+            used: round,
+            weight: 0.0,
+            margin: 0.0,
+            total,
+            first,
+            summands,
+        }
     }
 
     pub fn offers(&self) -> &[Offer] {
-        if self.summands.is_empty() { std::slice::from_ref(&self.total) } else { &self.summands }
+        if self.summands.is_empty() {
+            std::slice::from_ref(&self.total)
+        } else {
+            &self.summands
+        }
     }
 
     /// The offer of the group's `member`th member, if this column has one.
@@ -69,19 +81,37 @@ impl Column {
     }
 }
 
-/// A ray that gains less than this share of its terms is offered at the edge of paying.
+/// A ray that gains less than this share of its terms does not pay at all.
+const ROUNDING: f64 = 1e-12;
+/// The first margin for such a ray, as a share of its terms.
 const EDGE: f64 = 1e-9;
 
 impl Group {
     pub fn new(members: Vec<Member>) -> Self {
-        Self { members, columns: Vec::new(), costs: None, proven: 0.0 }
+        Self {
+            members,
+            columns: Vec::new(),
+            costs: None,
+            proven: 0.0,
+        }
     }
 
     /// Keeps the members' offers, and says whether they teach anything new.
-    pub fn add(&mut self, round: u64, prices: &[f64], mut offers: Vec<Offer>, sum: &mut Sum) -> bool {
+    pub fn add(
+        &mut self,
+        round: u64,
+        prices: &[f64],
+        mut offers: Vec<Offer>,
+        sum: &mut Sum,
+    ) -> bool {
         if offers.iter().any(|offer| offer.ray) {
-            let rays = offers.into_iter().enumerate().filter(|(_, offer)| offer.ray);
-            return rays.fold(false, |new, (member, ray)| self.add_ray(round, prices, member, ray) | new);
+            let rays = offers
+                .into_iter()
+                .enumerate()
+                .filter(|(_, offer)| offer.ray);
+            return rays.fold(false, |new, (member, ray)| {
+                self.add_ray(round, prices, member, ray) | new
+            });
         }
         let column = if offers.len() == 1 {
             Column::new(round, offers.remove(0), 0, Vec::new())
@@ -89,7 +119,17 @@ impl Group {
             offers.iter().for_each(|offer| sum.add(1.0, offer));
             let (index, usage) = sum.take();
             let cost = offers.iter().map(|offer| offer.cost).sum();
-            Column::new(round, Offer { cost, index, usage, ..Offer::default() }, 0, offers)
+            Column::new(
+                round,
+                Offer {
+                    cost,
+                    index,
+                    usage,
+                    ..Offer::default()
+                },
+                0,
+                offers,
+            )
         };
         let cost = column.total.cost;
         let (least, greatest) = self.costs.unwrap_or((cost, cost));
@@ -104,8 +144,12 @@ impl Group {
         let mut column = Column::new(round, ray, member, Vec::new());
         let held = self.columns.iter().find(|held| held.repeats(&column));
         let before = held.map_or(0.0, |held| held.margin);
-        let widen = gain <= edge && before < 1e3 * edge;
-        column.margin = if widen { edge.max(100.0 * before) } else { before };
+        let widen = gain <= ROUNDING * edge / EDGE && before < 1e3 * edge;
+        column.margin = if widen {
+            edge.max(100.0 * before)
+        } else {
+            before
+        };
         self.keep(column) || widen
     }
 
@@ -121,28 +165,45 @@ impl Group {
 
     /// The ordinary columns with their positions, oldest first.
     pub fn points(&self) -> impl DoubleEndedIterator<Item = (usize, &Column)> {
-        self.columns.iter().enumerate().filter(|(_, column)| !column.total.ray)
+        self.columns
+            .iter()
+            .enumerate()
+            .filter(|(_, column)| !column.total.ray)
     }
 
     /// The position and value of the best ordinary column at `prices`; the newest among equals.
     pub fn best(&self, prices: &[f64]) -> Option<(usize, f64)> {
-        let values = self.points().rev().map(|(j, column)| (j, column.total.value(prices)));
+        let values = self
+            .points()
+            .rev()
+            .map(|(j, column)| (j, column.total.value(prices)));
         values.min_by(|a, b| a.1.total_cmp(&b.1))
     }
 }
 
 /// Groups the parts of `agents` (number and count of parts), out of `total` parts of `everyone` agents,
 /// so that there are about `most` groups in all. Neighbours are merged, since agents list like with like.
-pub(super) fn form(agents: &[(usize, usize)], total: usize, everyone: usize, most: usize) -> Vec<Group> {
-    let members = |&(agent, parts): &(usize, usize)| (0..parts).map(move |part| Member { agent, part });
+pub(super) fn form(
+    agents: &[(usize, usize)],
+    total: usize,
+    everyone: usize,
+    most: usize,
+) -> Vec<Group> {
+    let members =
+        |&(agent, parts): &(usize, usize)| (0..parts).map(move |part| Member { agent, part });
     if everyone > most {
         let together = agents.chunks(everyone.div_ceil(most));
-        return together.map(|agents| Group::new(agents.iter().flat_map(members).collect())).collect();
+        return together
+            .map(|agents| Group::new(agents.iter().flat_map(members).collect()))
+            .collect();
     }
     let size = total.div_ceil(most).max(1);
     let of_agent = |agent| {
         let members: Vec<Member> = members(agent).collect();
-        members.chunks(size).map(|members| Group::new(members.to_vec())).collect::<Vec<_>>()
+        members
+            .chunks(size)
+            .map(|members| Group::new(members.to_vec()))
+            .collect::<Vec<_>>()
     };
     agents.iter().flat_map(of_agent).collect()
 }

@@ -4,6 +4,7 @@
 //! This module serves the coordinator and may change between releases.
 
 mod audit;
+mod automatic;
 mod blend;
 mod bundle;
 mod certificate;
@@ -16,7 +17,10 @@ mod moves;
 mod proximal;
 mod rays;
 mod report;
+mod secant;
+mod stride;
 mod sum;
+mod swings;
 mod terms;
 mod units;
 
@@ -42,7 +46,7 @@ pub struct Market {
     bundle: Bundle,
     units: Units,
     certificate: Certificate,
-    mover: Mover,
+    mover: Option<Mover>,
     /// Rounds in a row that brought no new offer and no better prices.
     idle: u32,
 }
@@ -59,7 +63,7 @@ impl Market {
             bundle: Bundle::new(agents),
             units: Units::new(limits.len()),
             certificate,
-            mover: Mover::Unstarted,
+            mover: None,
             idle: 0,
             limits,
         }
@@ -79,11 +83,20 @@ impl Market {
     pub fn step(&mut self, answers: Vec<Vec<Offer>>) -> Step {
         let new = self.bundle.add(self.round, &self.prices, answers);
         let before = self.certificate.bound;
-        let value = self.certificate.observe(&self.limits, &mut self.bundle, self.round);
-        self.idle = if new || self.certificate.bound > before { 0 } else { self.idle + 1 };
+        let value = self
+            .certificate
+            .observe(&self.limits, &mut self.bundle, self.round);
+        self.idle = if new || self.certificate.bound > before {
+            0
+        } else {
+            self.idle + 1
+        };
 
         let harmless = 0.1 * self.certificate.tolerance();
-        let cheat = audit::check(&self.bundle, self.round, harmless);
+        let cheat = self
+            .certificate
+            .bound
+            .and_then(|_| audit::check(&self.bundle, self.round, harmless));
         let (step, stop) = if cheat.is_some() {
             self.settle();
             self.certificate.withdraw_bound();
@@ -92,7 +105,12 @@ impl Market {
             self.advance(value)
         };
         self.round += 1;
-        Step { standing: self.standing(), value, step, stop }
+        Step {
+            standing: self.standing(),
+            value,
+            step,
+            stop,
+        }
     }
 
     /// Finds the best allocation of the offers held, for a run that ends before its target.
@@ -123,7 +141,9 @@ impl Market {
 
     /// An agent's shares by part, once an allocation fits.
     pub fn shares(&self, agent: usize) -> Option<Vec<Share>> {
-        self.certificate.cost().map(|_| self.bundle.shares(agent, self.limits.len()))
+        self.certificate
+            .cost()
+            .map(|_| self.bundle.shares(agent, self.limits.len()))
     }
 
     /// The rounds that a share may still blend.
@@ -141,7 +161,10 @@ impl Market {
     }
 
     fn cheapest(&self, frame: &Frame, sizes: &[f64]) -> (blend::Weights, Blend) {
-        let (known, tolerance) = (self.certificate.blend.as_ref(), self.certificate.tolerance());
+        let (known, tolerance) = (
+            self.certificate.blend.as_ref(),
+            self.certificate.tolerance(),
+        );
         blend::cheapest(frame, &self.limits, &self.bundle, sizes, known, tolerance)
     }
 }

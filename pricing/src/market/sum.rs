@@ -10,7 +10,11 @@ pub(super) struct Sum {
 
 impl Sum {
     pub fn new(resources: usize) -> Self {
-        Self { values: vec![0.0; resources], seen: vec![false; resources], touched: Vec::new() }
+        Self {
+            values: vec![0.0; resources],
+            seen: vec![false; resources],
+            touched: Vec::new(),
+        }
     }
 
     pub fn add(&mut self, weight: f64, offer: &Offer) {

@@ -74,7 +74,10 @@ pub struct Target {
 
 impl Default for Target {
     fn default() -> Self {
-        Self { gap: 1e-4, absolute_gap: 0.0 }
+        Self {
+            gap: 1e-4,
+            absolute_gap: 0.0,
+        }
     }
 }
 
@@ -97,17 +100,28 @@ pub struct Offer {
 
 impl Offer {
     pub(super) fn entries(&self) -> impl Iterator<Item = (usize, f64)> + '_ {
-        self.index.iter().zip(&self.usage).map(|(&i, &usage)| (i as usize, usage))
+        self.index
+            .iter()
+            .zip(&self.usage)
+            .map(|(&i, &usage)| (i as usize, usage))
     }
 
     /// cost + prices · usage.
     pub(super) fn value(&self, prices: &[f64]) -> f64 {
-        self.cost + self.entries().map(|(i, usage)| prices[i] * usage).sum::<f64>()
+        self.cost
+            + self
+                .entries()
+                .map(|(i, usage)| prices[i] * usage)
+                .sum::<f64>()
     }
 
     /// The size of the terms in `value`, by which its rounding error is judged.
     pub(super) fn magnitude(&self, prices: &[f64]) -> f64 {
-        self.cost.abs() + self.entries().map(|(i, usage)| (prices[i] * usage).abs()).sum::<f64>()
+        self.cost.abs()
+            + self
+                .entries()
+                .map(|(i, usage)| (prices[i] * usage).abs())
+                .sum::<f64>()
     }
 
     /// What the part claims that no plan of its own beats at the prices it was answering.

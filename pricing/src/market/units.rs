@@ -22,20 +22,32 @@ impl Units {
     pub fn observe(&mut self, limits: &[Limit], bundle: &Bundle, prices: &[f64]) {
         let mut sides = vec![(0.0, 0.0); limits.len()];
         for group in &bundle.groups {
-            let Some((best, _)) = group.best(prices) else { continue };
+            let Some((best, _)) = group.best(prices) else {
+                continue;
+            };
             for (i, usage) in group.columns[best].total.entries() {
                 sides[i] = (sides[i].0 + usage.max(0.0), sides[i].1 - usage.min(0.0));
             }
         }
         for ((unit, limit), (demand, supply)) in self.0.iter_mut().zip(limits).zip(sides) {
-            let share = if limit.capacity == 0.0 { 1.0 } else { LEAST_SHARE };
-            *unit = unit.max(f64::min(demand, supply)).max(share * (demand + supply));
+            let share = if limit.capacity == 0.0 {
+                1.0
+            } else {
+                LEAST_SHARE
+            };
+            *unit = unit
+                .max(f64::min(demand, supply))
+                .max(share * (demand + supply));
         }
     }
 
     /// By resource, always positive. One that is yet to be observed takes the largest usage held.
     pub fn sizes(&self, limits: &[Limit], bundle: &Bundle) -> Vec<f64> {
-        let known = self.0.iter().zip(limits).map(|(unit, limit)| unit.max(limit.capacity.abs()));
+        let known = self
+            .0
+            .iter()
+            .zip(limits)
+            .map(|(unit, limit)| unit.max(limit.capacity.abs()));
         let known: Vec<f64> = known.collect();
         if !known.contains(&0.0) {
             return known;
@@ -45,6 +57,13 @@ impl Units {
             largest[i] = usage.abs().max(largest[i]);
         }
         let choices = known.into_iter().zip(largest);
-        choices.map(|(known, held)| [known, held].into_iter().find(|&size| size > 0.0).unwrap_or(1.0)).collect()
+        choices
+            .map(|(known, held)| {
+                [known, held]
+                    .into_iter()
+                    .find(|&size| size > 0.0)
+                    .unwrap_or(1.0)
+            })
+            .collect()
     }
 }

@@ -1,8 +1,6 @@
 //! Mehrotra's predictor-corrector method on the master.
-//!
-//! Every inequality is a pair of a slack and a weight: first the rows of the blocks, then the floors.
 
-use super::{Accuracy, Master, Metric, Solution, dot, normal::Normal};
+use super::{Accuracy, Master, Metric, Solution, dot, normal::Normal, point::Point};
 
 const MAX_ITERATIONS: usize = 100;
 /// Iterations without a better point after which rounding, not the problem, is what is left.
@@ -13,15 +11,8 @@ const BOUNDARY_SHARE: f64 = 0.995;
 const SHORT_STEP: f64 = 0.1;
 /// What may be left of the start's violation of the rays. Agents test rays at these very prices.
 const RAY_RESIDUAL: f64 = 1e-13;
-
-#[derive(Clone)]
-struct Point {
-    step: Vec<f64>,
-    /// By block: the part's value under `step`. Zero for rays.
-    values: Vec<f64>,
-    slacks: Vec<f64>,
-    weights: Vec<f64>,
-}
+/// An iterative solve may leave this share of the duality gap, or this share of the squared excess.
+const RESIDUAL_SHARES: (f64, f64) = (1e-2, 1e-4);
 
 struct Residuals {
     /// The blend's excess less `M·step`, by resource.
@@ -29,6 +20,8 @@ struct Residuals {
     slacks: Vec<f64>,
     /// The value of the weights in the master's dual, which bounds the optimum from above.
     objective: f64,
+    /// The squared length that `excess` may have after the next step without holding the method up.
+    allowed: f64,
 }
 
 struct Solver<'a> {
@@ -39,90 +32,94 @@ struct Solver<'a> {
     rows: usize,
 }
 
-pub(super) fn solve(master: &Master, metric: Metric<'_>, accuracy: Accuracy, dense: bool) -> Solution {
-    let floors = master.floor.iter().enumerate().filter_map(|(i, floor)| Some((i, (*floor)?)));
-    let solver = Solver { master, metric, floors: floors.collect(), rows: master.row_count() };
+pub(super) fn solve(
+    master: &Master,
+    metric: Metric<'_>,
+    accuracy: Accuracy,
+    dense: bool,
+) -> Solution {
+    let floors = master
+        .floor
+        .iter()
+        .enumerate()
+        .filter_map(|(i, floor)| Some((i, (*floor)?)));
+    let solver = Solver {
+        master,
+        metric,
+        floors: floors.collect(),
+        rows: master.row_count(),
+    };
     let mut normal = Normal::new(master, metric, dense);
-    let mut point = solver.start(accuracy.expected);
-    let mut unmet = if master.blocks.iter().any(|block| block.rays) { 1.0 } else { 0.0 };
+    let mut point = Point::start(master, &solver.floors, metric.step, accuracy.expected);
+    let mut unmet = if master.blocks.iter().any(|block| block.rays) {
+        1.0
+    } else {
+        0.0
+    };
     let (mut best, mut best_error, mut best_iteration) = (point.clone(), f64::INFINITY, 0);
     for iteration in 0..MAX_ITERATIONS {
-        crate::count(0);
         let residuals = solver.residuals(&point);
         let pairs = point.weights.iter().zip(&residuals.slacks);
         let error = dot(&point.slacks, &point.weights)
-            + pairs.map(|(weight, residual)| weight * residual.abs()).sum::<f64>()
+            + pairs
+                .map(|(weight, residual)| weight * residual.abs())
+                .sum::<f64>()
             + 0.5 * metric.step * dot(&residuals.excess, &residuals.excess);
         // Until the rays hold, a small error says nothing: it grows with the weights that they need.
         if error < best_error || (error.is_finite() && unmet > 1e-3) {
             (best_error, best_iteration) = (error, iteration);
             best.clone_from(&point);
         }
-        let enough = accuracy.absolute.max(accuracy.relative * residuals.objective.abs());
-        if crate::knob("TRACE", 0.0) > 2.0 { eprintln!("           {iteration} err {error:.2e} comp {:.2e} obj {:.2e}", dot(&point.slacks, &point.weights), residuals.objective); }
+        let enough = accuracy
+            .absolute
+            .max(accuracy.relative * residuals.objective.abs());
         if (error <= enough && unmet <= RAY_RESIDUAL) || iteration >= best_iteration + PATIENCE {
             break;
         }
-        let Some(length) = solver.advance(&mut point, &residuals, &mut normal) else { break };
+        let Some(length) = solver.advance(&mut point, &residuals, &mut normal) else {
+            break;
+        };
         unmet *= 1.0 - length;
     }
-    crate::count(1);
-    if crate::knob("TRACE", 0.0) > 1.0 { eprintln!("         m {} rows {} nnz {} best {best_iteration} step {:.1e}", master.slope.len(), solver.rows, master.blocks.iter().map(|b| b.rows.values.len()).sum::<usize>(), metric.step); }
-    solver.finish(best)
+    best.finish(master, &solver.floors, accuracy.relative)
 }
 
 impl Solver<'_> {
-    /// A point near the central path for the share `expected / pairs` of the gap.
-    fn start(&self, expected: f64) -> Point {
-        let share = expected / (self.rows + self.floors.len()).max(1) as f64;
-        let mut step = vec![0.0; self.master.slope.len()];
-        for &(i, floor) in &self.floors {
-            let room = self.master.slope[i].abs().max((share / self.metric.step).sqrt()).max(crate::knob("ROOM", 0.1));
-            step[i] = (floor + share / room).max(0.0);
-        }
-        let mut slacks = self.master.times(&step);
-        let mut values = Vec::with_capacity(self.master.blocks.len());
-        let mut weights = Vec::with_capacity(self.rows + self.floors.len());
-        for (block, span) in self.master.spans() {
-            let slacks = &mut slacks[span];
-            slacks.iter_mut().zip(&block.errors).for_each(|(slack, error)| *slack += error);
-            if block.rays {
-                slacks.iter_mut().for_each(|slack| *slack = slack.abs().max(share));
-                weights.extend(slacks.iter().map(|slack| share / slack));
-                values.push(0.0);
-                continue;
-            }
-            let least = slacks.iter().copied().fold(f64::INFINITY, f64::min);
-            let near: f64 = slacks.iter().map(|slack| share / (slack - least + share)).sum();
-            slacks.iter_mut().for_each(|slack| *slack = (*slack - least) + share * near);
-            let total: f64 = slacks.iter().map(|slack| 1.0 / slack).sum();
-            weights.extend(slacks.iter().map(|slack| 1.0 / (slack * total)));
-            values.push(least - share * near);
-        }
-        for &(i, floor) in &self.floors {
-            let slack = (step[i] - floor).max(f64::MIN_POSITIVE);
-            slacks.push(slack);
-            weights.push(share / slack);
-        }
-        Point { step, values, slacks, weights }
-    }
-
     fn residuals(&self, point: &Point) -> Residuals {
         let pull = self.metric.times(&point.step);
         let mut objective = 0.5 * dot(&pull, &point.step);
-        let mut excess: Vec<f64> = self.master.slope.iter().zip(pull).map(|(s, p)| s - p).collect();
+        let mut excess: Vec<f64> = self
+            .master
+            .slope
+            .iter()
+            .zip(pull)
+            .map(|(s, p)| s - p)
+            .collect();
         self.add_transposed(&point.weights, &mut excess);
         let mut slacks = self.master.times(&point.step);
         for ((block, span), value) in self.master.spans().zip(&point.values) {
             objective += dot(&block.errors, &point.weights[span.clone()]);
-            slacks[span].iter_mut().zip(&block.errors).for_each(|(slack, e)| *slack += e - value);
+            slacks[span]
+                .iter_mut()
+                .zip(&block.errors)
+                .for_each(|(slack, e)| *slack += e - value);
         }
         for (&(i, floor), weight) in self.floors.iter().zip(&point.weights[self.rows..]) {
             objective -= floor * weight;
             slacks.push(point.step[i] - floor);
         }
-        slacks.iter_mut().zip(&point.slacks).for_each(|(residual, slack)| *residual -= slack);
-        Residuals { excess, slacks, objective }
+        slacks
+            .iter_mut()
+            .zip(&point.slacks)
+            .for_each(|(residual, slack)| *residual -= slack);
+        let allowed = (RESIDUAL_SHARES.0 * dot(&point.slacks, &point.weights) / self.metric.step)
+            .max(RESIDUAL_SHARES.1 * dot(&excess, &excess));
+        Residuals {
+            excess,
+            slacks,
+            objective,
+            allowed,
+        }
     }
 
     fn add_transposed(&self, weights: &[f64], total: &mut [f64]) {
@@ -133,24 +130,37 @@ impl Solver<'_> {
     }
 
     /// One iteration; returns the share of the Newton step taken, or `None` if there is none to take.
-    fn advance(&self, point: &mut Point, residuals: &Residuals, normal: &mut Normal) -> Option<f64> {
-        let ratios: Vec<f64> = point.weights.iter().zip(&point.slacks).map(|(w, s)| w / s).collect();
+    fn advance(
+        &self,
+        point: &mut Point,
+        residuals: &Residuals,
+        normal: &mut Normal,
+    ) -> Option<f64> {
+        let ratios: Vec<f64> = point
+            .weights
+            .iter()
+            .zip(&point.slacks)
+            .map(|(w, s)| w / s)
+            .collect();
         let mut barrier = vec![0.0; point.step.len()];
         for (&(i, _), ratio) in self.floors.iter().zip(&ratios[self.rows..]) {
             barrier[i] = *ratio;
         }
-        if !normal.update(self.master, &ratios, barrier) {
+        if !normal.update(self.master, &ratios, &barrier) {
             return None;
         }
         let pairs = ratios.len();
-        let toward = |product: &dyn Fn(usize) -> f64| {
-            let pulls = (0..pairs).map(|j| {
-                product(j) / point.slacks[j] - point.weights[j] - ratios[j] * residuals.slacks[j]
-            });
-            let direction = self.direction(point, &ratios, pulls.collect(), residuals, normal);
+        let toward = |guess: Option<&[f64]>, products: Vec<f64>| {
+            let mut pulls = products;
+            for (j, pull) in pulls.iter_mut().enumerate() {
+                *pull =
+                    *pull / point.slacks[j] - point.weights[j] - ratios[j] * residuals.slacks[j];
+            }
+            let solve = |right| normal.solve(right, guess, residuals.allowed);
+            let direction = self.direction(point, &ratios, pulls, residuals, &solve);
             (point.reach(&direction), direction)
         };
-        let (reach, affine) = toward(&|_| 0.0);
+        let (reach, affine) = toward(None, vec![0.0; pairs]);
         let gap = dot(&point.slacks, &point.weights);
         let (reach, mean) = (reach.min(1.0), gap / pairs.max(1) as f64);
         let left: f64 = (0..pairs)
@@ -159,17 +169,30 @@ impl Solver<'_> {
                     * (point.weights[j] + reach * affine.weights[j])
             })
             .sum();
-        let target = if gap > 0.0 { mean * (left / gap).clamp(0.0, 1.0).powi(3) } else { 0.0 };
-        let mut best = toward(&|j| target - affine.slacks[j] * affine.weights[j]);
+        let target = if gap > 0.0 {
+            mean * (left / gap).clamp(0.0, 1.0).powi(3)
+        } else {
+            0.0
+        };
+        let corrected = affine
+            .slacks
+            .iter()
+            .zip(&affine.weights)
+            .map(|(s, w)| target - s * w);
+        let mut best = toward(Some(&affine.step), corrected.collect());
         if best.0 < SHORT_STEP {
-            let centring = toward(&|_| target.max(0.5 * mean));
+            let centring = toward(None, vec![target.max(0.5 * mean); pairs]);
             if centring.0 > best.0 {
                 best = centring;
             }
         }
         let length = (BOUNDARY_SHARE * best.0).min(1.0);
         point.add(length, &best.1);
-        point.step.iter().all(|step| step.is_finite()).then_some(length)
+        point
+            .step
+            .iter()
+            .all(|step| step.is_finite())
+            .then_some(length)
     }
 
     /// The Newton direction. `pulls` is how each weight would change if no slack did.
@@ -179,7 +202,7 @@ impl Solver<'_> {
         ratios: &[f64],
         mut pulls: Vec<f64>,
         residuals: &Residuals,
-        normal: &Normal,
+        solve: &dyn Fn(Vec<f64>) -> Vec<f64>,
     ) -> Point {
         let mut values = vec![0.0; self.master.blocks.len()];
         for ((block, span), value) in self.master.spans().zip(&mut values) {
@@ -190,7 +213,7 @@ impl Solver<'_> {
         }
         let mut right = residuals.excess.clone();
         self.add_transposed(&pulls, &mut right);
-        let step = normal.solve(right);
+        let step = solve(right);
 
         let mut slacks = self.master.times(&step);
         slacks.extend(self.floors.iter().map(|&(i, _)| step[i]));
@@ -201,26 +224,20 @@ impl Solver<'_> {
                 slacks[span].iter_mut().for_each(|slack| *slack -= *value);
             }
         }
-        weights.iter_mut().zip(pulls).for_each(|(weight, pull)| *weight += pull);
-        slacks.iter_mut().zip(&residuals.slacks).for_each(|(slack, residual)| *slack += residual);
-        Point { step, values, slacks, weights }
-    }
-
-    /// Puts prices that the barrier holds just off their floor onto it.
-    fn finish(&self, mut point: Point) -> Solution {
-        let rays = self.master.blocks.iter().any(|block| block.rays);
-        let largest = point.step.iter().fold(0.0, |largest, step| step.abs().max(largest));
-        let mut snapped = point.step.clone();
-        for (k, &(i, floor)) in self.floors.iter().enumerate() {
-            point.step[i] = point.step[i].max(floor);
-            let (slack, spare) = (point.slacks[self.rows + k], point.weights[self.rows + k]);
-            let held = slack < spare * largest * if rays { 1e-9 } else { 1e-2 };
-            snapped[i] = if held { floor } else { point.step[i] };
+        weights
+            .iter_mut()
+            .zip(pulls)
+            .for_each(|(weight, pull)| *weight += pull);
+        slacks
+            .iter_mut()
+            .zip(&residuals.slacks)
+            .for_each(|(slack, residual)| *slack += residual);
+        Point {
+            step,
+            values,
+            slacks,
+            weights,
         }
-        let (gain, kept) = (self.master.gain(&point.step), self.master.gain(&snapped));
-        point.weights.truncate(self.rows);
-        let step = if kept >= gain - 1e-3 * gain.abs() { snapped } else { point.step };
-        Solution { step, weights: point.weights }
     }
 }
 
@@ -238,24 +255,4 @@ fn spread(total: f64, ratios: &[f64], changes: &mut [f64]) -> f64 {
     changes[largest] = 0.0;
     changes[largest] = total - changes.iter().sum::<f64>();
     level
-}
-
-impl Point {
-    /// How far along `direction` slacks and weights stay nonnegative.
-    fn reach(&self, direction: &Self) -> f64 {
-        let slacks = self.slacks.iter().zip(&direction.slacks);
-        let all = slacks.chain(self.weights.iter().zip(&direction.weights));
-        1.0 / all.fold(f64::MIN_POSITIVE, |most, (value, change)| most.max(-change / value))
-    }
-
-    fn add(&mut self, length: f64, direction: &Self) {
-        for (own, change) in [
-            (&mut self.step, &direction.step),
-            (&mut self.values, &direction.values),
-            (&mut self.slacks, &direction.slacks),
-            (&mut self.weights, &direction.weights),
-        ] {
-            own.iter_mut().zip(change).for_each(|(own, change)| *own += length * change);
-        }
-    }
 }

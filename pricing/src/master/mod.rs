@@ -13,7 +13,9 @@
 mod cholesky;
 mod interior;
 mod normal;
+mod point;
 mod rows;
+mod sparse;
 #[cfg(test)]
 mod tests;
 
@@ -64,7 +66,11 @@ pub(crate) struct Solution {
 
 impl Metric<'_> {
     pub fn plain(step: f64) -> Self {
-        Self { step, weight: 0.0, curvature: &[] }
+        Self {
+            step,
+            weight: 0.0,
+            curvature: &[],
+        }
     }
 
     /// `M·step`.
@@ -89,11 +95,28 @@ impl Master {
     /// What the offers held say that the dual gains by `step`. The true gain is never more.
     pub fn gain(&self, step: &[f64]) -> f64 {
         let along = self.times(step);
-        let parts = self.spans().filter(|(block, _)| !block.rays).map(|(block, span)| {
-            let values = block.errors.iter().zip(&along[span]).map(|(error, along)| error + along);
-            values.fold(f64::INFINITY, f64::min)
-        });
+        let parts = self
+            .spans()
+            .filter(|(block, _)| !block.rays)
+            .map(|(block, span)| {
+                let values = block
+                    .errors
+                    .iter()
+                    .zip(&along[span])
+                    .map(|(error, along)| error + along);
+                values.fold(f64::INFINITY, f64::min)
+            });
         dot(&self.slope, step) + parts.sum::<f64>()
+    }
+
+    /// The most that any ray pays after `step`, or zero.
+    fn ray_gain(&self, step: &[f64]) -> f64 {
+        let along = self.times(step);
+        let rays = self.spans().filter(|(block, _)| block.rays);
+        let gains = rays.flat_map(|(block, span)| block.errors.iter().zip(&along[span]));
+        gains
+            .map(|(error, along)| -(error + along))
+            .fold(0.0, f64::max)
     }
 
     /// Each block with the range that its rows take among all rows.
@@ -120,7 +143,9 @@ impl Master {
     fn add_transposed(&self, weights: &[f64], total: &mut [f64]) {
         let mut scratch = Vec::new();
         for (block, span) in self.spans() {
-            block.rows.add_transposed(&weights[span], total, &mut scratch);
+            block
+                .rows
+                .add_transposed(&weights[span], total, &mut scratch);
         }
     }
 }

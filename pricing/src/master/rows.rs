@@ -59,7 +59,9 @@ impl Rows {
         sum.clear();
         sum.resize(self.support.len(), 0.0);
         for (weight, row) in weights.iter().zip(self.iter()) {
-            sum.iter_mut().zip(row).for_each(|(sum, value)| *sum += weight * value);
+            sum.iter_mut()
+                .zip(row)
+                .for_each(|(sum, value)| *sum += weight * value);
         }
     }
 
@@ -74,16 +76,25 @@ impl Rows {
             DMatrixViewMut::from_slice(scratch, width, width).gemm(factor, &columns, &rows, 0.0);
         }
         for (a, &i) in self.support.iter().enumerate() {
-            let gram = if kernel { &mut scratch[a * width + a..][..width - a] } else { &mut scratch[a..] };
+            let gram = if kernel {
+                &mut scratch[a * width + a..][..width - a]
+            } else {
+                &mut scratch[a..]
+            };
             if !kernel {
                 gram.fill(0.0);
                 for row in self.iter() {
                     let scaled = factor * row[a];
-                    gram.iter_mut().zip(&row[a..]).for_each(|(gram, value)| *gram += scaled * value);
+                    gram.iter_mut()
+                        .zip(&row[a..])
+                        .for_each(|(gram, value)| *gram += scaled * value);
                 }
             }
             let column = &mut matrix.as_mut_slice()[i * size..][..size];
-            self.support[a..].iter().zip(gram).for_each(|(&j, value)| column[j] += *value);
+            self.support[a..]
+                .iter()
+                .zip(gram)
+                .for_each(|(&j, value)| column[j] += *value);
         }
     }
 }

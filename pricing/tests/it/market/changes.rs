@@ -1,0 +1,99 @@
+//! A market that is changed, or stored, ends where a fresh one would.
+
+use shadowprice_pricing::market::{Market, Method, Stop, Target};
+
+use super::{
+    central::{self, Truth},
+    problem::{Problem, at_least, linear},
+    random::{self, Costs, Shape},
+};
+
+fn feasible(seed: u64) -> Problem {
+    let rng = &mut random::rng(seed);
+    let shape = Shape {
+        costs: Costs::Mixed,
+        agents: 6,
+        all_senses: false,
+        squeezed: false,
+        ..Shape::draw(rng)
+    };
+    shape.problem(rng)
+}
+
+#[track_caller]
+fn assert_resolves(problem: &Problem, market: Market, seed: u64) -> Market {
+    let Truth::Optimum(optimum) = central::solve(problem) else {
+        return market;
+    };
+    let run = problem.run(market, 500);
+    let checked = problem.check_optimal(&run, optimum, 2e-6 * optimum.abs().max(1.0));
+    checked.unwrap_or_else(|fault| panic!("seed {seed}: {fault}"));
+    run.market
+}
+
+#[test]
+fn every_kind_of_change_leads_to_the_new_optimum() {
+    for seed in 0..25 {
+        let mut problem = feasible(seed);
+        let mut market = problem.solve().market;
+
+        problem
+            .limits
+            .iter_mut()
+            .for_each(|limit| limit.capacity = 1.3 * limit.capacity + 0.1);
+        market.set_capacities(
+            &problem
+                .limits
+                .iter()
+                .map(|limit| limit.capacity)
+                .collect::<Vec<_>>(),
+        );
+        assert_eq!(market.standing().cost, None);
+        market = assert_resolves(&problem, market, seed);
+
+        problem.agents[2].truncate(1);
+        problem.agents[2][0]
+            .variables
+            .iter_mut()
+            .for_each(|variable| variable.linear += 1.0);
+        market.forget_agent(2);
+        assert_eq!((market.standing().bound, market.shares(0)), (None, None));
+        market = assert_resolves(&problem, market, seed);
+
+        let leaver = problem.agents.remove(1);
+        market.remove_agent(1);
+        market = assert_resolves(&problem, market, seed);
+
+        problem.agents.push(leaver);
+        market.add_agent();
+        market.settle();
+        assert_resolves(&problem, market, seed);
+    }
+}
+
+#[test]
+fn an_infeasible_change_can_be_undone() {
+    let mut problem = Problem::of(
+        &[at_least(1.5)],
+        [1.0, 2.0].map(|cost| linear(cost, 1.0, &[(0, 1.0)])),
+    );
+    let mut market = problem.solve().market;
+    market.set_capacities(&[3.0]);
+    let mut run = problem.run(market, 50);
+    assert!(matches!(run.stop(), Some(Stop::Infeasible { .. })));
+    problem.limits[0].capacity = 1.25;
+    run.market.set_capacities(&[1.25]);
+    problem
+        .check_optimal(&problem.run(run.market, 10), 1.5, 1e-9)
+        .unwrap();
+}
+
+#[test]
+fn a_market_stored_after_every_round_takes_the_same_steps() {
+    let problem = feasible(3);
+    let mut market = problem.market(Method::Auto, Target::default());
+    for step in problem.solve().steps {
+        assert_eq!(market.step(problem.answers(market.prices())), step);
+        market = postcard::from_bytes(&postcard::to_stdvec(&market).unwrap()).unwrap();
+    }
+}

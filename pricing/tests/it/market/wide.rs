@@ -1,0 +1,70 @@
+//! More scarce resources than a master can factor.
+
+use rand::RngExt;
+
+use super::{
+    central::{self, Truth},
+    problem::{Part, Problem, Variable, at_most},
+    random,
+};
+
+/// Four variables a resource, each using up to three neighbouring ones, in parts of four.
+fn ring(resources: usize, variable: impl Fn(f64) -> Variable) -> (Problem, f64) {
+    let rng = &mut random::rng(1);
+    let mut variables: Vec<Variable> = (0..4 * resources)
+        .map(|_| variable(rng.random_range(0.5..2.0)))
+        .collect();
+    for (j, variable) in variables.iter_mut().enumerate() {
+        variable.usage = (0..rng.random_range(1..=3))
+            .map(|k| ((j / 4 + k) % resources, 1.0))
+            .collect();
+    }
+    let parts: Vec<Part> = variables
+        .chunks(4)
+        .map(|four| Part {
+            constant: 0.0,
+            variables: four.to_vec(),
+        })
+        .collect();
+    let limits = (0..resources)
+        .map(|_| at_most(rng.random_range(0.5..2.5)))
+        .collect();
+    let problem = Problem {
+        limits,
+        agents: parts.chunks(500).map(<[_]>::to_vec).collect(),
+    };
+    let Truth::Optimum(optimum) = central::solve(&problem) else {
+        panic!("no central answer")
+    };
+    (problem, optimum)
+}
+
+#[test]
+fn a_wide_smooth_problem_is_certified_by_a_single_rounds_answers() {
+    let (problem, optimum) = ring(1100, |weight| Variable {
+        max: 1.0,
+        linear: -weight,
+        quadratic: 2.0 * weight - 0.9,
+        min: -5.0,
+        ..Variable::default()
+    });
+    let run = problem.solve();
+    problem
+        .check_optimal(&run, optimum, 1e-6 * optimum.abs())
+        .unwrap();
+    assert!(run.steps.len() <= 150, "{} rounds", run.steps.len());
+}
+
+#[test]
+fn a_wide_linear_problem_converges_too() {
+    let (problem, optimum) = ring(1100, |value| Variable {
+        max: 1.0,
+        linear: -value,
+        ..Variable::default()
+    });
+    let run = problem.solve();
+    problem
+        .check_optimal(&run, optimum, 1e-6 * optimum.abs())
+        .unwrap();
+    assert!(run.steps.len() <= 150, "{} rounds", run.steps.len());
+}
