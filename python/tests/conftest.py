@@ -5,7 +5,7 @@ import pytest
 from support import ROOT, generate_stubs
 
 
-@pytest.fixture(scope="session", autouse=True)
+@pytest.fixture(scope="module", autouse=True)
 def binary():
     """The program under test, which `solve` and every subprocess find by its variable."""
     path = Path(os.environ.get("SHADOWPRICE_BINARY") or ROOT / "target/release/shadowprice")
