@@ -50,7 +50,7 @@ impl fmt::Display for Place {
 }
 
 /// Bad input. It displays as one line, `file:line: cause`.
-#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error, miette::Diagnostic)]
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[error("{place}: {cause}")]
 pub struct Error {
     place: Place,

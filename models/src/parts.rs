@@ -7,7 +7,7 @@ use rayon::prelude::*;
 /// The largest value of the `parts` key.
 pub(crate) const MOST: u64 = 10_000;
 /// Default parts of a fleet. More save rounds, but enlarge the coordinator's master.
-pub(crate) const CHARGING: usize = 64;
+pub(crate) const CHARGING: usize = 24;
 /// By default each flow is a part, up to this many.
 pub(crate) const FLOWS: usize = 256;
 /// A large network gets fewer parts by default, so that a response has about this many usage

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Market, Stop,
+    Market, Stop, blend,
     certificate::overwhelming,
     frame::{Frame, contended},
     moves::{Answer, MEMORY, Move},
@@ -23,10 +23,6 @@ const USED: f64 = 0.2;
 /// groups outnumber resources, most have one offer that matters.
 const MEMORY_RATE: usize = 8;
 const LEAST_MEMORY: u64 = 4;
-/// The size of a master, in entries, up to which solving it a second time is not noticed.
-const SMALL_MASTER: usize = 5000;
-/// The rounds from one blend to the next for a larger master, and for one that cannot be factored.
-const BLEND_INTERVALS: (u64, u64) = (4, 8);
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(super) enum Automatic {
@@ -108,7 +104,7 @@ impl Market {
         let frame = self.frame(proximal, &sizes);
         let propose = || proximal.propose(&frame, &self.bundle);
         let cheapest = || self.cheapest(&frame, &sizes);
-        let (proposal, blend) = if self.is_blend_due(&frame) {
+        let (proposal, blend) = if blend::is_due(&frame, self.round) {
             rayon::join(propose, || Some(cheapest()))
         } else {
             // No blend costs less than the value that the master predicts.
@@ -134,23 +130,6 @@ impl Market {
             &proximal.centre,
         );
         (proximal.step(), self.is_idle().then_some(Stop::Stalled))
-    }
-
-    /// Until the gap could be met, a blend only informs. So a large one is not worked out every round.
-    fn is_blend_due(&self, frame: &Frame) -> bool {
-        let width = frame.resources.len();
-        let entries: usize = frame
-            .master
-            .blocks
-            .iter()
-            .map(|block| block.rows.values.len())
-            .sum();
-        let interval = if width > DENSE_LIMIT {
-            BLEND_INTERVALS.1
-        } else {
-            BLEND_INTERVALS.0
-        };
-        entries + width * width / 4 <= SMALL_MASTER || self.round.is_multiple_of(interval)
     }
 
     fn take(

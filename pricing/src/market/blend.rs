@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::{Limit, bundle::Bundle, frame::Frame, sum::Sum};
-use crate::master::{Accuracy, Metric};
+use crate::master::{Accuracy, DENSE_LIMIT, Metric};
 
 /// The largest relative excess with which an allocation fits.
 const FITS: f64 = 1e-6;
@@ -20,6 +20,10 @@ const ACCURACY: f64 = 1e-7;
 /// An interior point gives every offer some weight. Each of these is tried as the least real weight; at
 /// the first, every part is left a single offer, which even an indivisible agent can carry out.
 const LEAST_WEIGHTS: [f64; 4] = [0.5, 1e-4, 1e-7, 1e-10];
+/// The size of a master, in entries, up to which solving it a second time is not noticed.
+const SMALL_MASTER: usize = 5000;
+/// The rounds from one blend to the next for a larger master, and for one that cannot be factored.
+const BLEND_INTERVALS: (u64, u64) = (4, 8);
 
 /// By group, a weight for each column.
 pub(super) type Weights = Vec<Vec<f64>>;
@@ -134,6 +138,23 @@ pub(super) fn of_round(bundle: &Bundle, round: u64) -> Option<Weights> {
         )
     });
     weights.collect()
+}
+
+/// Most blends only inform, since the gap is not met yet. So a large one is not worked out every round.
+pub(super) fn is_due(frame: &Frame, round: u64) -> bool {
+    let width = frame.resources.len();
+    let entries: usize = frame
+        .master
+        .blocks
+        .iter()
+        .map(|block| block.rows.values.len())
+        .sum();
+    let interval = if width > DENSE_LIMIT {
+        BLEND_INTERVALS.1
+    } else {
+        BLEND_INTERVALS.0
+    };
+    entries + width * width / 4 <= SMALL_MASTER || round.is_multiple_of(interval)
 }
 
 /// Solves the master for the cheapest blend. `known` is the best blend so far, and `tolerance` the

@@ -4,7 +4,7 @@ use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Limit, Market, Stop,
+    Limit, Market, Stop, blend,
     certificate::{magnitude, overwhelming},
     moves::{Answer, MEMORY, Move},
 };
@@ -45,7 +45,7 @@ impl Classical {
 
 impl Market {
     pub(super) fn move_classical(&mut self, classical: &mut Classical, answer: &Answer) -> Move {
-        self.settle();
+        self.blend_if(blend::is_due);
         let (sizes, best) = (self.sizes(), self.best_prices().to_vec());
         if let Some(stop) = self.verdict(&sizes, self.bundle.value(&self.limits, &best)) {
             return (None, Some(stop));

@@ -115,11 +115,17 @@ impl Market {
 
     /// Finds the best allocation of the offers held, for a run that ends before its target.
     pub fn settle(&mut self) {
+        self.blend_if(|_, _| true);
+    }
+
+    fn blend_if(&mut self, due: fn(&Frame, u64) -> bool) {
         if self.bundle.is_complete() && !self.certificate.is_met() {
             let sizes = self.sizes();
             let frame = Frame::new(&self.limits, &self.bundle, &sizes, self.best_prices());
-            let cheapest = self.cheapest(&frame, &sizes);
-            self.certificate.consider(&mut self.bundle, cheapest);
+            if due(&frame, self.round) {
+                let cheapest = self.cheapest(&frame, &sizes);
+                self.certificate.consider(&mut self.bundle, cheapest);
+            }
         }
     }
 

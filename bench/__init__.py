@@ -1,0 +1,1 @@
+"""The benchmark: the product with its default settings, beside its peers."""
