@@ -159,7 +159,9 @@ async fn main() -> Result<(), Error> {
             }
         }
         _ => {
-            return Err("usage: exchange agents ADDRESS | bare-server | bare-agents ADDRESS".into());
+            return Err(
+                "usage: exchange agents ADDRESS | bare-server | bare-agents ADDRESS".into(),
+            );
         }
     }
     agents.join_all().await.into_iter().collect()

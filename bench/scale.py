@@ -93,8 +93,8 @@ def resident(pid: int) -> str:
 
 def memory(_: Path) -> list[list[str]]:
     """A step that is too long never converges, and brings new offers all the while."""
-    folder, marks = ROOT / "examples/production", (100, 1000, 5000, 10_000)
-    flags = ["--step", "length:30", "--gap", "0", "--max-rounds", "10100"]
+    folder, marks = ROOT / "examples/charging", (100, 1000, 5000, 10_000)
+    flags = ["--step", "length:1", "--gap", "0", "--max-rounds", "10100"]
     models = sorted(set(folder.glob("*.toml")) - {folder / "problem.toml"})
     table = [["round", "coordinator", *(f"agent `{model.stem}`" for model in models)]]
     with ExitStack() as stack:

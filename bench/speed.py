@@ -24,8 +24,10 @@ HEADER = [
 def peer(solve: Callable[[], Answer], repeats: int, ours: Run, accuracy: float) -> str:
     """Its median time, and in brackets how many times ours that is."""
     first = solve()
-    if first.status != "optimal":
-        return f"{first.status} after {first.seconds:.0f} s"
+    # Short of their default accuracy, both hedge. Whether the answer is right is checked below.
+    if first.status not in ("optimal", "AlmostSolved", "unknown"):
+        require(first.status in ("MaxTime", "time limit reached"), f"a peer ended {first.status}")
+        return f"stopped at {first.seconds:.0f} s (over {first.seconds / ours.seconds:.0f}×)"
     error = accuracy * abs(first.cost)
     inside = ours.result["bound"] - error <= first.cost <= ours.result["cost"] + error
     require(inside, f"a peer's cost {first.cost} lies outside our certificate")
@@ -37,7 +39,7 @@ def row(name: str, ours: Run, whole: Whole, repeats: int, limit: float) -> list[
     check(ours.result)
     cells = [name, f"{ours.seconds:.3g} s, {ours.megabytes:.0f} MB"]
     cells += [
-        peer(partial(solve_clarabel, whole, to), repeats, ours, max(2 * to, 1e-6))
+        peer(partial(solve_clarabel, whole, limit, to), repeats, ours, max(2 * to, 1e-6))
         for to in (1e-8, GAP)
     ]
     # HiGHS has no logarithms, and no accuracy to set for a quadratic cost.
@@ -69,4 +71,4 @@ def large_fleet(scratch: Path) -> list[list[str]]:
     ours = timed(problem.write(scratch / "fleet"), 5)
     problem.check(ours.result)
     name = f"{sum(map(len, problem.fleets)):,} vehicles"
-    return [HEADER, row(name, ours, problem.whole(), repeats=1, limit=900)]
+    return [HEADER, row(name, ours, problem.whole(), repeats=1, limit=400)]

@@ -35,7 +35,7 @@ class Answer:
     """Of the solver's set-up and solve; stating the problem is left out."""
 
 
-def solve_clarabel(whole: Whole, accuracy: float = 1e-8) -> Answer:
+def solve_clarabel(whole: Whole, limit: float = np.inf, accuracy: float = 1e-8) -> Answer:
     size, logs = len(whole.cost), np.flatnonzero(whole.utility)
     rows = sparse.vstack([whole.rows, sparse.identity(size)], format="csr")
     lower, upper = np.r_[whole.row_lower, whole.lower], np.r_[whole.row_upper, whole.upper]
@@ -58,7 +58,7 @@ def solve_clarabel(whole: Whole, accuracy: float = 1e-8) -> Answer:
         cones + [clarabel.ExponentialConeT()] * len(logs),
     )
     settings = clarabel.DefaultSettings()
-    settings.verbose = False
+    settings.verbose, settings.time_limit = False, limit
     settings.tol_gap_abs = settings.tol_gap_rel = accuracy
     settings.tol_feas = min(accuracy, 1e-6)
     started = time.perf_counter()

@@ -60,7 +60,8 @@ impl Market {
                     proximal
                         .swings
                         .observe(&self.prices, &answer.usage, &self.sizes());
-                    if proximal.judge(&self.limits, &self.bundle, &self.prices) {
+                    let fits = self.certificate.cost().is_some();
+                    if proximal.judge(&self.limits, &self.bundle, &self.prices, fits) {
                         self.units.observe(&self.limits, &self.bundle, &self.prices);
                     }
                 }
@@ -151,7 +152,7 @@ impl Market {
             .blend
             .as_ref()
             .filter(|_| self.certificate.cost().is_none());
-        let longest = farthest / excess.map_or(1.0, |blend| blend.distance.max(1e-9));
+        let longest = farthest / excess.map_or(1.0, |blend| blend.distance.max(f64::EPSILON));
         let solution = proximal.accept(frame, proposal, least_gain, longest);
 
         let vertex = 1.0 + frame.resources.len() as f64 / self.bundle.groups.len() as f64;

@@ -79,12 +79,12 @@ impl Bundle {
         best.map(|(_, value)| value).sum::<f64>() - worth(limits, prices)
     }
 
-    /// The greatest cost that a blend of everything ever offered could have, and the range below it.
-    pub fn costs(&self) -> (f64, f64) {
-        let costs = self.groups.iter().filter_map(|group| group.costs);
-        costs.fold((0.0, 0.0), |(top, range), (least, most)| {
-            (top + most, range + (most - least))
-        })
+    /// The greatest cost that a blend of everything ever offered could have.
+    pub fn dearest_blend(&self) -> f64 {
+        self.groups
+            .iter()
+            .filter_map(|group| Some(group.costs?.1))
+            .sum()
     }
 
     /// Drops the offers last used before `round`, and the stalest beyond `most` in a group. Those in the

@@ -13,10 +13,10 @@ use super::{
 const PRICE_ROUNDING: f64 = 1e-9;
 /// The same for the sum of the costs themselves, which is only rounded, never solved for.
 const COST_ROUNDING: f64 = 1e-13;
-/// Prices this many times the range of all costs offered leave cost no say in what agents answer.
+/// Prices this many times the size of all costs offered leave cost no say in what agents answer.
 const OVERWHELMING: f64 = 1e12;
 /// At such prices, the share of their worth by which the bound must pass every cost offered. It is above
-/// the agents' rounding, and at least a thousand times the range of costs.
+/// the agents' rounding, and at least a thousand times the size of the costs.
 const INFEASIBLE_MARGIN: f64 = 1e-9;
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -181,23 +181,38 @@ impl Certificate {
         (!agents.is_empty()).then_some(Stop::Inexact { agents })
     }
 
-    /// Whether nothing fits although the bound has passed the cost of everything offered.
+    /// Whether nothing fits although the bound has passed the cost of everything offered, or of a blend
+    /// that all but fits.
     pub fn is_suspect(&self, bundle: &Bundle) -> bool {
-        self.cost().is_none() && self.bound > Some(bundle.costs().0)
+        let passed = self.cost().is_none() && self.bound > Some(bundle.dearest_blend());
+        passed || self.blend.as_ref().is_some_and(|blend| self.is_void(blend))
     }
 
     /// Whether prices that no cost can weigh against still leave the resources overloaded.
     pub fn infeasible(&self, bundle: &Bundle, sizes: &[f64]) -> Option<Stop> {
         let (prices, bound, blend) = (self.prices.as_ref()?, self.bound?, self.blend.as_ref()?);
-        let (top, worth) = (bundle.costs().0, magnitude(prices, sizes));
-        let evident =
-            worth >= OVERWHELMING * cost_range(bundle) && bound - top > INFEASIBLE_MARGIN * worth;
-        (evident && self.cost().is_none()).then(|| {
-            let excess = blend.violated().into_iter().map(|i| (i, blend.excess[i]));
-            Stop::Infeasible {
-                excess: excess.collect(),
-            }
-        })
+        let worth = magnitude(prices, sizes);
+        if worth < OVERWHELMING * cost_scale(bundle) {
+            return None;
+        }
+        let overloaded = if self.is_void(blend) {
+            // A cost that rises without end as usage nears zero, such as a flow's on a closed link. The
+            // excess shrinks to nothing, but what it is worth does not.
+            let charge = |i: usize| (prices[i] * blend.excess[i]).abs();
+            let dearest = (0..prices.len()).map(charge).fold(0.0, f64::max);
+            (0..prices.len())
+                .filter(|&i| charge(i) > 1e-3 * dearest)
+                .collect()
+        } else if !blend.fits() && bound - bundle.dearest_blend() > INFEASIBLE_MARGIN * worth {
+            blend.violated()
+        } else {
+            return None;
+        };
+        let excess = overloaded
+            .into_iter()
+            .map(|i| (i, blend.excess[i]))
+            .collect();
+        Some(Stop::Infeasible { excess })
     }
 }
 
@@ -212,15 +227,13 @@ pub(super) fn magnitude(prices: &[f64], sizes: &[f64]) -> f64 {
 
 /// A worth of the resources that is safely enough to prove infeasibility.
 pub(super) fn overwhelming(bundle: &Bundle) -> f64 {
-    10.0 * OVERWHELMING * cost_range(bundle)
+    10.0 * OVERWHELMING * cost_scale(bundle)
 }
 
-/// How much costs have been seen to vary; while they never have, their size, or else one.
-fn cost_range(bundle: &Bundle) -> f64 {
-    let (top, range) = bundle.costs();
-    if range > 0.0 {
-        range
-    } else {
-        top.abs().max(1.0)
-    }
+/// The size of the costs seen, or of their range. It is at least one: first answers often cost nothing,
+/// or nothing but a solver's noise, and that says nothing of what the others cost.
+fn cost_scale(bundle: &Bundle) -> f64 {
+    let costs = bundle.groups.iter().filter_map(|group| group.costs);
+    let sizes = costs.map(|(least, most)| (most - least).max(least.abs()).max(most.abs()));
+    sizes.sum::<f64>().max(1.0)
 }

@@ -11,7 +11,7 @@ use crate::master::{Rows, dot};
 const PAIRS: usize = 8;
 /// An offer's error at the centre is half of `y·s` where the dual is quadratic, and anywhere from none to
 /// all of it at a kink. A pair whose share is further than this from a half says nothing of curvature.
-const SMOOTH: f64 = 0.15;
+const SMOOTH: f64 = 0.07;
 /// The share of `y·s` that nearer pairs must leave unexplained, for the update to be well conditioned.
 const UNEXPLAINED: f64 = 0.2;
 /// The squared cosine above which what is unexplained lies along `y` itself, and so only says that the

@@ -14,6 +14,8 @@ const ACCURACY: f64 = 1e-2;
 /// The least and the most that α grows by, and how often, when a step promises too little.
 const LENGTHENING: (f64, f64) = (4.0, 1e3);
 const MOST_LENGTHENINGS: usize = 12;
+/// While nothing fits, up to this many times the usual loss passes without a shorter step.
+const MOST_DARING: f64 = 4.0;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(super) struct Proximal {
@@ -61,13 +63,22 @@ impl Proximal {
     ///
     /// Both values come from the offers held, not from what was claimed at the time. So an inexact agent
     /// cannot pin the centre with one lucky answer.
-    pub fn judge(&mut self, limits: &[Limit], bundle: &Bundle, prices: &[f64]) -> bool {
+    pub fn judge(&mut self, limits: &[Limit], bundle: &Bundle, prices: &[f64], fits: bool) -> bool {
         let (Some(forecast), Some(stride)) = (self.forecast.take(), &mut self.stride) else {
             return false;
         };
         let share =
             (bundle.value(limits, prices) - bundle.value(limits, &self.centre)) / forecast.gain;
-        stride.adapt(share, forecast.binding);
+        // Overshooting is how offers that fit are found, and with many parts to a price the master
+        // mends it in one round.
+        let priced = prices.iter().filter(|&&price| price != 0.0).count().max(1);
+        let richness = bundle.groups.len() as f64 / priced as f64;
+        let daring = if fits {
+            1.0
+        } else {
+            richness.clamp(1.0, MOST_DARING)
+        };
+        stride.adapt(share, forecast.binding, daring);
         if share > SERIOUS {
             self.centre = prices.to_vec();
         }

@@ -1,7 +1,7 @@
 //! How far the next prices may move: α, steered by how much of each predicted gain came true.
 //!
-//! The factors were chosen on generated assignment, charging, flow and unit-commitment problems. Rounds
-//! change by a few percent when any one of them is halved or doubled.
+//! The factors were chosen together on assignment, charging, flow and unit-commitment problems of many
+//! sizes. Mean rounds are flat around them.
 
 use serde::{Deserialize, Serialize};
 
@@ -44,13 +44,14 @@ impl Stride {
     }
 
     /// `share` is the gain over the predicted gain, and `binding` the α that alone explains the move.
-    pub fn adapt(&mut self, share: f64, binding: f64) {
+    /// `daring` multiplies the loss that passes without a shorter step.
+    pub fn adapt(&mut self, share: f64, binding: f64, daring: f64) {
         self.haste = if share > EXACT {
             (self.haste + 1).min(MOST_HASTE)
         } else {
             0
         };
-        let factor = if share < LOSS {
+        let factor = if share < LOSS * daring {
             self.step = self.step.min(SLACK * binding);
             0.5 * (RUIN / share).clamp(DEEPEST_CUT, 1.0)
         } else {

@@ -185,6 +185,36 @@ fn a_last_resort_a_billion_times_dearer_is_not_taken_for_infeasibility() {
 }
 
 #[test]
+fn first_answers_that_differ_only_by_noise_are_no_evidence_of_infeasibility() {
+    for constant in [0.0, -1.0] {
+        let mut problem = Problem::of(
+            &[at_least(1.5)],
+            [linear(1e-14, 1.0, ONE), linear(500.0, 1.0, ONE)],
+        );
+        problem.agents[0][0].constant = constant;
+        problem.assert_solves_to(250.0 + constant);
+    }
+}
+
+#[test]
+fn a_logarithm_on_a_closed_resource_is_infeasible() {
+    let flow = |usage| Variable {
+        utility: 2.0,
+        ..linear(0.0, 10.0, usage)
+    };
+    let flows = [flow(&[(0, 1.0), (1, 1.0)]), flow(ONE), flow(ONE)];
+    let run = Problem::of(&[at_most(5.0), at_most(0.0)], flows).solve();
+    let Some(Stop::Infeasible { excess }) = run.stop() else {
+        panic!("{:?}", run.stop())
+    };
+    assert_eq!(
+        excess.iter().map(|excess| excess.0).collect::<Vec<_>>(),
+        [1]
+    );
+    assert!(run.steps.len() <= 60, "{} rounds", run.steps.len());
+}
+
+#[test]
 fn the_classical_update_recognizes_infeasibility_too() {
     let problem = Problem::of(&[at_least(3.0)], vec![linear(1.0, 1.0, ONE); 2]);
     let method = Method::Subgradient("diminishing:0.5".parse().unwrap());
