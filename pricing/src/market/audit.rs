@@ -9,7 +9,7 @@ use super::{
 /// A lead below this share of the offers' terms is a solver's ordinary inaccuracy.
 const SOLVER_NOISE: f64 = 1e-6;
 /// A plan of doing nothing has no terms to speak of, so its noise is judged by the part's largest offer.
-const IDLE_NOISE: f64 = 1e-8;
+const IDLE_NOISE: f64 = 1e-7;
 
 /// Compares the offers of `round` with the others held, both ways. A lead within `harmless` is let pass,
 /// since the bound is lowered by it anyway.

@@ -4,8 +4,8 @@ use serde::{Deserialize, Serialize};
 
 use super::{
     Market, Stop, blend,
-    certificate::overwhelming,
     frame::{Frame, contended},
+    infeasibility::overwhelming,
     moves::{Answer, MEMORY, Move},
     proximal::{Proposal, Proximal},
     rays,

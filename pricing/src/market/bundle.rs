@@ -87,6 +87,14 @@ impl Bundle {
             .sum()
     }
 
+    /// The size of the costs ever offered, or of their range.
+    pub fn cost_size(&self) -> f64 {
+        let costs = self.groups.iter().filter_map(|group| group.costs);
+        costs
+            .map(|(least, most)| (most - least).max(least.abs()).max(most.abs()))
+            .sum()
+    }
+
     /// Drops the offers last used before `round`, and the stalest beyond `most` in a group. Those in the
     /// blend stay, as does each group's best at `centre`.
     pub fn forget(&mut self, round: u64, most: usize, centre: &[f64]) {
@@ -153,7 +161,7 @@ impl Bundle {
 }
 
 fn share(group: &Group, member: usize, sum: &mut Sum) -> Share {
-    let mut share = Share::default();
+    let (mut share, mut planned) = (Share::default(), true);
     for column in group.columns.iter().filter(|column| column.weight > 0.0) {
         let Some(offer) = column.offer(member) else {
             continue;
@@ -168,7 +176,12 @@ fn share(group: &Group, member: usize, sum: &mut Sum) -> Share {
             .iter_mut()
             .zip(&offer.plan)
             .for_each(|(plan, x)| *plan += column.weight * x);
+        planned &= !offer.plan.is_empty();
         share.blend.push((column.round, column.weight));
+    }
+    // A blend of only some of the plans would be no plan at all.
+    if !planned {
+        share.plan.clear();
     }
     (share.index, share.usage) = sum.take();
     share

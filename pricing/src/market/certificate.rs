@@ -8,16 +8,14 @@ use super::{
     bundle::{Bundle, worth},
 };
 
-/// Cost and bound that agree to this share of what changes hands are equal as far as solvers can tell.
-/// Without it an optimum of zero, where the relative gap is always 1, could never be reached.
-const PRICE_ROUNDING: f64 = 1e-9;
-/// The same for the sum of the costs themselves, which is only rounded, never solved for.
-const COST_ROUNDING: f64 = 1e-13;
-/// Prices this many times the size of all costs offered leave cost no say in what agents answer.
-const OVERWHELMING: f64 = 1e12;
-/// At such prices, the share of their worth by which the bound must pass every cost offered. It is above
-/// the agents' rounding, and at least a thousand times the size of the costs.
-const INFEASIBLE_MARGIN: f64 = 1e-9;
+/// What adding up costs and payments can be off by, as a share of their size.
+const ROUNDING: f64 = 2.0 * f64::EPSILON;
+/// What solvers can be off by: these shares of the money that changes hands, and of the costs offered.
+const NOISE: (f64, f64) = (1e-9, 1e-13);
+/// A gap within that noise is given this many rounds to halve. Then an optimum of zero, whose relative
+/// gap is always 1, counts as reached; after `HOPELESS` rounds, any other run has stalled.
+const PATIENCE: u32 = 5;
+const HOPELESS: u32 = 20;
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(super) struct Certificate {
@@ -27,14 +25,20 @@ pub(super) struct Certificate {
     pub bound: Option<f64>,
     /// The blend whose weights the columns hold.
     pub blend: Option<Blend>,
-    /// A difference in cost that is only rounding.
+    /// The dual value at the bound's prices if every offer were exact.
+    offered: f64,
+    /// Differences in cost that are only rounding, and that may be solvers' noise.
     rounding: f64,
+    noise: f64,
+    /// A distance between cost and bound that lies within the noise, and the rounds since it halved.
+    lingering: Option<(f64, u32)>,
 }
 
 impl Certificate {
     /// Takes in the claims of `round` and returns its dual value, unless a part gave a ray.
     pub fn observe(&mut self, limits: &[Limit], bundle: &mut Bundle, round: u64) -> Option<f64> {
         self.rework(limits, bundle);
+        self.linger();
         let prices = bundle.prices.get(&round)?;
         let terms = bundle.groups.iter().map(|group| {
             let (_, newest) = group
@@ -60,11 +64,12 @@ impl Certificate {
     /// Works the bound out again: for new capacities, and lower wherever a later offer beats a claim.
     pub fn rework(&mut self, limits: &[Limit], bundle: &mut Bundle) {
         let Some(prices) = &self.prices else { return };
-        let (mut total, mut costs, mut terms) = (0.0, 0.0, 0.0);
+        let (mut total, mut offered, mut costs, mut terms) = (0.0, 0.0, 0.0, 0.0);
         for group in &mut bundle.groups {
             if let Some((best, value)) = group.best(prices) {
                 let offer = &group.columns[best].total;
                 group.proven = group.proven.min(value);
+                offered += value;
                 costs += offer.cost.abs();
                 terms += offer.magnitude(prices) - offer.cost.abs();
             }
@@ -76,15 +81,54 @@ impl Certificate {
             .map(|(l, price)| (l.capacity * price).abs())
             .sum::<f64>();
         self.bound = Some(total - worth(limits, prices));
-        self.rounding = PRICE_ROUNDING * terms + COST_ROUNDING * costs;
+        self.offered = offered - worth(limits, prices);
+        self.rounding = ROUNDING * (terms + costs);
+        self.noise = NOISE.0 * terms + NOISE.1 * bundle.cost_size();
+    }
+
+    /// Counts the rounds for which the gap has stayed within the noise without halving.
+    fn linger(&mut self) {
+        let open = self
+            .cost()
+            .zip(self.bound)
+            .map(|(cost, bound)| cost - bound);
+        self.lingering = open
+            .filter(|&open| open <= self.noise)
+            .map(|open| match self.lingering {
+                Some((before, rounds)) if open > 0.5 * before => (before, rounds + 1),
+                _ => (open, 0),
+            });
+    }
+
+    fn has_lingered(&self, rounds: u32) -> bool {
+        self.lingering
+            .is_some_and(|lingering| lingering.1 >= rounds)
+    }
+
+    pub fn is_hopeless(&self) -> bool {
+        self.has_lingered(HOPELESS)
+    }
+
+    /// The difference between `cost` and the bound that counts as none.
+    fn negligible(&self, cost: f64) -> f64 {
+        let zero = cost.abs() <= self.noise && self.target.absolute_gap == 0.0;
+        if zero && self.has_lingered(PATIENCE) {
+            self.noise
+        } else {
+            self.rounding
+        }
     }
 
     pub fn withdraw_bound(&mut self) {
-        (self.prices, self.bound, self.rounding) = (None, None, 0.0);
+        *self = Self {
+            target: self.target,
+            blend: self.blend.take(),
+            ..Self::default()
+        };
     }
 
     pub fn withdraw_blend(&mut self, bundle: &mut Bundle) {
-        self.blend = None;
+        (self.blend, self.lingering) = (None, None);
         bundle.columns_mut().for_each(|column| column.weight = 0.0);
     }
 
@@ -106,11 +150,9 @@ impl Certificate {
     }
 
     /// A blend that costs clearly less than the bound owes that to its excess, however small.
-    fn is_void(&self, blend: &Blend) -> bool {
-        blend.fits()
-            && self
-                .bound
-                .is_some_and(|bound| blend.cost < bound - self.allowed(blend.cost))
+    pub fn is_void(&self, blend: &Blend) -> bool {
+        let clearly = self.allowed(blend.cost.abs()).max(self.noise);
+        blend.fits() && self.bound.is_some_and(|bound| blend.cost < bound - clearly)
     }
 
     /// The cost of the allocation, once one fits.
@@ -121,27 +163,35 @@ impl Certificate {
             .map(|blend| blend.cost)
     }
 
-    fn allowed(&self, cost: f64) -> f64 {
-        let size = cost.abs().max(self.bound.unwrap_or(0.0).abs());
-        (self.target.gap * size)
-            .max(self.target.absolute_gap)
-            .max(self.rounding)
+    fn allowed(&self, size: f64) -> f64 {
+        (self.target.gap * size).max(self.target.absolute_gap)
     }
 
-    /// The difference between cost and bound that the target will allow.
+    /// About the difference between cost and bound that the target will allow. It is taken from the
+    /// offers, since an inexact agent's bound can be of any size.
     pub fn tolerance(&self) -> f64 {
-        self.allowed(0.0)
+        self.allowed(self.offered.abs()).max(self.rounding)
+    }
+
+    /// An error in one offer that cannot matter to the result.
+    pub fn harmless(&self) -> f64 {
+        0.1 * self.tolerance().max(self.noise)
     }
 
     pub fn is_met(&self) -> bool {
-        matches!((self.cost(), self.bound), (Some(cost), Some(bound)) if cost - bound <= self.allowed(cost))
+        self.cost().zip(self.bound).is_some_and(|(cost, bound)| {
+            cost - bound
+                <= self
+                    .allowed(cost.abs().max(bound.abs()))
+                    .max(self.negligible(cost))
+        })
     }
 
     pub fn standing(&self) -> Standing {
         let (bound, cost) = (self.bound, self.cost());
         let gap = cost.zip(bound).map(|(cost, bound)| {
             let difference = cost - bound;
-            if difference > self.rounding {
+            if difference > self.negligible(cost) {
                 difference / cost.abs().max(bound.abs())
             } else {
                 0.0
@@ -180,60 +230,4 @@ impl Certificate {
         agents.sort_by(|a, b| margins[b].total_cmp(&margins[a]));
         (!agents.is_empty()).then_some(Stop::Inexact { agents })
     }
-
-    /// Whether nothing fits although the bound has passed the cost of everything offered, or of a blend
-    /// that all but fits.
-    pub fn is_suspect(&self, bundle: &Bundle) -> bool {
-        let passed = self.cost().is_none() && self.bound > Some(bundle.dearest_blend());
-        passed || self.blend.as_ref().is_some_and(|blend| self.is_void(blend))
-    }
-
-    /// Whether prices that no cost can weigh against still leave the resources overloaded.
-    pub fn infeasible(&self, bundle: &Bundle, sizes: &[f64]) -> Option<Stop> {
-        let (prices, bound, blend) = (self.prices.as_ref()?, self.bound?, self.blend.as_ref()?);
-        let worth = magnitude(prices, sizes);
-        if worth < OVERWHELMING * cost_scale(bundle) {
-            return None;
-        }
-        let overloaded = if self.is_void(blend) {
-            // A cost that rises without end as usage nears zero, such as a flow's on a closed link. The
-            // excess shrinks to nothing, but what it is worth does not.
-            let charge = |i: usize| (prices[i] * blend.excess[i]).abs();
-            let dearest = (0..prices.len()).map(charge).fold(0.0, f64::max);
-            (0..prices.len())
-                .filter(|&i| charge(i) > 1e-3 * dearest)
-                .collect()
-        } else if !blend.fits() && bound - bundle.dearest_blend() > INFEASIBLE_MARGIN * worth {
-            blend.violated()
-        } else {
-            return None;
-        };
-        let excess = overloaded
-            .into_iter()
-            .map(|i| (i, blend.excess[i]))
-            .collect();
-        Some(Stop::Infeasible { excess })
-    }
-}
-
-/// What all the resources are worth at `prices`, whatever their signs.
-pub(super) fn magnitude(prices: &[f64], sizes: &[f64]) -> f64 {
-    prices
-        .iter()
-        .zip(sizes)
-        .map(|(price, size)| (price * size).abs())
-        .sum()
-}
-
-/// A worth of the resources that is safely enough to prove infeasibility.
-pub(super) fn overwhelming(bundle: &Bundle) -> f64 {
-    10.0 * OVERWHELMING * cost_scale(bundle)
-}
-
-/// The size of the costs seen, or of their range. It is at least one: first answers often cost nothing,
-/// or nothing but a solver's noise, and that says nothing of what the others cost.
-fn cost_scale(bundle: &Bundle) -> f64 {
-    let costs = bundle.groups.iter().filter_map(|group| group.costs);
-    let sizes = costs.map(|(least, most)| (most - least).max(least.abs()).max(most.abs()));
-    sizes.sum::<f64>().max(1.0)
 }

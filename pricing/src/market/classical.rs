@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{
     Limit, Market, Stop, blend,
-    certificate::{magnitude, overwhelming},
+    infeasibility::{magnitude, overwhelming},
     moves::{Answer, MEMORY, Move},
 };
 use crate::subgradient::{Bounds, Iteration, StepRule};

@@ -11,6 +11,9 @@ use super::{
 };
 use crate::master::{Block, Master, Rows};
 
+/// Usage below this share of a ray's largest is a solver's noise, and no measure of its length.
+const RAY_NOISE: f64 = 1e-12;
+
 pub(super) struct Frame {
     pub master: Master,
     /// The dual value at the centre according to the offers held.
@@ -32,13 +35,7 @@ pub(super) struct Origin {
 
 /// The resources that have a price, or that some blend of the offers held could violate.
 pub(super) fn contended(limits: &[Limit], bundle: &Bundle, centre: &[f64]) -> Vec<usize> {
-    let sign = |i: usize| {
-        if limits[i].sense == Sense::AtLeast {
-            -1.0
-        } else {
-            1.0
-        }
-    };
+    let sign = |i: usize| limits[i].sense.sign();
     let (mut most, mut own) = (vec![0.0; limits.len()], vec![0.0; limits.len()]);
     for group in &bundle.groups {
         for column in &group.columns {
@@ -68,13 +65,7 @@ pub(super) fn contended(limits: &[Limit], bundle: &Bundle, centre: &[f64]) -> Ve
 
 impl Frame {
     pub fn new(limits: &[Limit], bundle: &Bundle, sizes: &[f64], centre: &[f64]) -> Self {
-        let sign = |i: usize| {
-            if limits[i].sense == Sense::AtLeast {
-                -1.0
-            } else {
-                1.0
-            }
-        };
+        let sign = |i: usize| limits[i].sense.sign();
         let contended = contended(limits, bundle, centre).into_iter();
         let resources: Vec<_> = contended.map(|i| (i, sign(i) / sizes[i])).collect();
         let mut places = vec![None; limits.len()];
@@ -141,23 +132,34 @@ impl Frame {
         }
     }
 
-    /// A ray has no length of its own, so each is scaled to a largest usage of one.
+    /// A ray has no length of its own. Each is scaled to how far it could go alone, which is until it
+    /// fills a resource; one that only supplies, to a largest supply of one.
     fn add_rays(&mut self, number: usize, group: &Group, builder: &mut Builder) {
         let rays = group
             .columns
             .iter()
             .enumerate()
             .filter(|(_, column)| column.total.ray);
-        let lengths = rays.map(|(j, ray)| {
-            let scaled = ray.total.entries().filter_map(|(i, usage)| {
-                Some((usage * self.resources[builder.places[i]?].1).abs())
-            });
-            (j, scaled.fold(0.0, f64::max))
+        let factors = rays.filter_map(|(j, ray)| {
+            let (mut filling, mut any) = (0.0, 0.0);
+            for (i, usage) in ray.total.entries() {
+                let Some(place) = builder.places[i] else {
+                    continue;
+                };
+                let scaled = usage * self.resources[place].1;
+                any = scaled.abs().max(any);
+                if scaled > 0.0 || self.master.floor[place].is_none() {
+                    filling = scaled.abs().max(filling);
+                }
+            }
+            let length = if filling > RAY_NOISE * any {
+                filling
+            } else {
+                any
+            };
+            (length > 0.0).then(|| (j, 1.0 / length))
         });
-        let columns: Vec<_> = lengths
-            .filter(|&(_, length)| length > 0.0)
-            .map(|(j, l)| (j, 1.0 / l))
-            .collect();
+        let columns: Vec<_> = factors.collect();
         if !columns.is_empty() {
             let rows = builder.rows(group, &columns, None, &self.resources);
             let error = |&(j, factor): &(usize, f64)| {

@@ -13,6 +13,7 @@ mod classical;
 mod curvature;
 mod frame;
 mod group;
+mod infeasibility;
 mod moves;
 mod proximal;
 mod rays;
@@ -92,24 +93,49 @@ impl Market {
             self.idle + 1
         };
 
-        let harmless = 0.1 * self.certificate.tolerance();
+        let harmless = self.certificate.harmless();
         let cheat = self
             .certificate
             .bound
             .and_then(|_| audit::check(&self.bundle, self.round, harmless));
-        let (step, stop) = if cheat.is_some() {
-            self.settle();
-            self.certificate.withdraw_bound();
+        let (step, mut stop) = if cheat.is_some() {
             (None, cheat)
         } else {
             self.advance(value)
         };
+        if self.prices.iter().any(|price| !price.is_finite()) {
+            self.prices = self
+                .certificate
+                .prices
+                .clone()
+                .unwrap_or_else(|| vec![0.0; self.limits.len()]);
+            (self.mover, stop) = (None, stop.or(Some(Stop::Stalled)));
+        }
+        if let Some(stop) = &stop {
+            self.wind_up(stop);
+        }
         self.round += 1;
         Step {
             standing: self.standing(),
             value,
             step,
             stop,
+        }
+    }
+
+    /// Leaves the best allocation, and no more offers than after any other round: a service may stop in
+    /// the first round of every solve.
+    fn wind_up(&mut self, stop: &Stop) {
+        if matches!(
+            stop,
+            Stop::Stalled | Stop::NotMinimizing { .. } | Stop::Ray { .. }
+        ) {
+            self.settle();
+        }
+        let best = self.best_prices().to_vec();
+        self.forget(moves::MEMORY, &best);
+        if matches!(stop, Stop::NotMinimizing { .. }) {
+            self.certificate.withdraw_bound();
         }
     }
 

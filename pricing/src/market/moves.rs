@@ -76,7 +76,6 @@ impl Market {
             return Some(unbounded);
         }
         if self.method != Method::Auto {
-            self.settle();
             let ray = self.bundle.groups.iter().find_map(|group| {
                 let ray = group.columns.last().filter(|column| column.total.ray)?;
                 Some(Stop::Ray {
@@ -103,7 +102,7 @@ impl Market {
     }
 
     pub(super) fn is_idle(&self) -> bool {
-        self.idle >= MOST_IDLE
+        self.idle >= MOST_IDLE || self.certificate.is_hopeless()
     }
 
     pub(super) fn forget(&mut self, memory: u64, centre: &[f64]) {

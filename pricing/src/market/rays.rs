@@ -5,11 +5,16 @@ use crate::master::{Accuracy, Block, Master, Metric, Rows};
 
 /// A mix of rays is evidence if it gains this share of the dearest ray's cost, which no rounding explains,
 const LEAST_GAIN: f64 = 1e-7;
-/// and needs less than this of any resource.
+/// and its net need of each resource is under this share of its own supply and demand.
 const MOST_USAGE: f64 = 1e-9;
+/// A ray with less weight than this is not part of the mix.
+const LEAST_WEIGHT: f64 = 1e-9;
 
 /// How often prices are projected on the rays.
-const REFINEMENTS: usize = 4;
+const REFINEMENTS: usize = 8;
+/// A ray whose usage is mostly on prices that cannot move needs a far longer step than its violation
+/// suggests. Each projection that fails to halve the violation allows this much more.
+const REACH: f64 = 1e4;
 /// The share of its terms that a ray may gain, so that rounding cannot make two rays contradict.
 const SLACK: f64 = 1e-13;
 /// A price below this share of the dearest is zero.
@@ -72,7 +77,11 @@ pub(super) fn unbounded(limits: &[Limit], bundle: &Bundle, sizes: &[f64]) -> Opt
         relative: 0.0,
         absolute: 1e-12 * scale,
     };
-    let weights = master.solve(Metric::plain(1e14 * scale), accuracy).weights;
+    let mut weights = master.solve(Metric::plain(1e14 * scale), accuracy).weights;
+    weights
+        .iter_mut()
+        .filter(|weight| **weight < LEAST_WEIGHT)
+        .for_each(|weight| *weight = 0.0);
 
     let (mix, mut usage) = (&master.blocks[0], Vec::new());
     mix.rows.combine(&weights, &mut usage);
@@ -82,18 +91,26 @@ pub(super) fn unbounded(limits: &[Limit], bundle: &Bundle, sizes: &[f64]) -> Opt
         .zip(&weights)
         .map(|(cost, weight)| cost * weight)
         .sum();
-    let mut needs = usage
+    let fits = usage
         .iter()
         .zip(&master.floor)
-        .map(|(u, floor)| if floor.is_some() { *u } else { u.abs() });
-    let proven =
-        weights[0] < 0.5 && cost < -LEAST_GAIN * scale && needs.all(|need| need <= MOST_USAGE);
+        .enumerate()
+        .all(|(i, (net, floor))| {
+            let gross: f64 = mix
+                .rows
+                .iter()
+                .zip(&weights)
+                .map(|(row, weight)| weight * row[i].abs())
+                .sum();
+            (if floor.is_some() { *net } else { net.abs() }) <= MOST_USAGE * gross
+        });
+    let proven = weights[0] < 0.5 && cost < -LEAST_GAIN * scale && fits;
     proven.then(|| {
         let mixed = owners
             .iter()
             .zip(&weights)
             .skip(1)
-            .filter(|(_, weight)| **weight > 1e-6);
+            .filter(|(_, weight)| **weight > 0.0);
         let mut agents: Vec<usize> = mixed.map(|(agent, _)| *agent).collect();
         agents.sort_unstable();
         agents.dedup();
@@ -107,6 +124,7 @@ pub(super) fn unbounded(limits: &[Limit], bundle: &Bundle, sizes: &[f64]) -> Opt
 /// the projection is repeated on its own error, and prices that are only noise become zero.
 pub(super) fn escape(limits: &[Limit], bundle: &Bundle, sizes: &[f64], from: &[f64]) -> Vec<f64> {
     let mut prices = from.to_vec();
+    let (mut reach, mut before) = (1.0, f64::INFINITY);
     for _ in 0..REFINEMENTS {
         let mut frame = Frame::new(limits, bundle, sizes, &prices);
         let mut violation: f64 = 0.0;
@@ -129,10 +147,12 @@ pub(super) fn escape(limits: &[Limit], bundle: &Bundle, sizes: &[f64], from: &[f
         if violation == 0.0 {
             break;
         }
+        reach *= if violation > 0.5 * before { REACH } else { 1.0 };
+        before = violation;
         frame.master.blocks.retain(|block| block.rays);
         frame.master.slope.fill(0.0);
         let accuracy = Accuracy {
-            expected: violation,
+            expected: reach * reach * violation,
             relative: 1e-6,
             absolute: 0.0,
         };

@@ -55,9 +55,8 @@ pub(super) struct Secant {
 
 impl Secant {
     pub fn new(limits: &[Limit], sizes: &[f64]) -> Self {
-        let scale = |(limit, size): (&Limit, &f64)| match limit.sense {
-            Sense::AtLeast => (-1.0 / size, true),
-            sense => (1.0 / size, sense == Sense::AtMost),
+        let scale = |(limit, size): (&Limit, &f64)| {
+            (limit.sense.sign() / size, limit.sense != Sense::Equal)
         };
         Self {
             scales: limits.iter().zip(sizes).map(scale).collect(),

@@ -27,6 +27,11 @@ impl Sense {
         }
     }
 
+    /// What usage is multiplied by for the resource to read as `<=` or `=`.
+    pub(super) fn sign(self) -> f64 {
+        if self == Self::AtLeast { -1.0 } else { 1.0 }
+    }
+
     /// The nearest allowed price. Applied to usage less capacity, it is the part that violates.
     pub(super) fn project(self, value: f64) -> f64 {
         let (least, greatest) = self.range();

@@ -3,7 +3,13 @@
 use super::{Accuracy, Master, Metric, Solution, dot, normal::Normal, point::Point};
 
 const MAX_ITERATIONS: usize = 100;
-/// Iterations without a better point after which rounding, not the problem, is what is left.
+/// The method jams when it starts far inside the solution's scale, which offers of very different sizes
+/// can cause. It is then run again with slacks and weights this many times larger.
+const STARTS: [f64; 3] = [1.0, 1e4, 1e8];
+/// An error within this factor of the accuracy is no jam, unless it is this share of the optimum.
+const NEAR: f64 = 1e3;
+const USELESS: f64 = 0.1;
+/// Iterations without a better point after which a run gives up.
 const PATIENCE: usize = 8;
 /// How far a step may go towards the nearest zero slack or weight.
 const BOUNDARY_SHARE: f64 = 0.995;
@@ -50,41 +56,78 @@ pub(super) fn solve(
         rows: master.row_count(),
     };
     let mut normal = Normal::new(master, metric, dense);
-    let mut point = Point::start(master, &solver.floors, metric.step, accuracy.expected);
-    let mut unmet = if master.blocks.iter().any(|block| block.rays) {
-        1.0
-    } else {
-        0.0
-    };
-    let (mut best, mut best_error, mut best_iteration) = (point.clone(), f64::INFINITY, 0);
-    for iteration in 0..MAX_ITERATIONS {
-        let residuals = solver.residuals(&point);
-        let pairs = point.weights.iter().zip(&residuals.slacks);
-        let error = dot(&point.slacks, &point.weights)
-            + pairs
-                .map(|(weight, residual)| weight * residual.abs())
-                .sum::<f64>()
-            + 0.5 * metric.step * dot(&residuals.excess, &residuals.excess);
-        // Until the rays hold, a small error says nothing: it grows with the weights that they need.
-        if error < best_error || (error.is_finite() && unmet > 1e-3) {
-            (best_error, best_iteration) = (error, iteration);
-            best.clone_from(&point);
+    let mut best: Option<Attempt> = None;
+    for boldness in STARTS {
+        let expected = accuracy.expected * boldness * boldness;
+        let start = Point::start(master, &solver.floors, metric.step, expected, boldness);
+        let attempt = solver.iterate(start, accuracy, &mut normal);
+        let done = attempt.is_usable(accuracy);
+        if done || best.as_ref().is_none_or(|best| attempt.error < best.error) {
+            best = Some(attempt);
         }
-        let enough = accuracy
-            .absolute
-            .max(accuracy.relative * residuals.objective.abs());
-        if (error <= enough && unmet <= RAY_RESIDUAL) || iteration >= best_iteration + PATIENCE {
+        if done {
             break;
         }
-        let Some(length) = solver.advance(&mut point, &residuals, &mut normal) else {
-            break;
-        };
-        unmet *= 1.0 - length;
     }
-    best.finish(master, &solver.floors, accuracy.relative)
+    best.expect("there is a start")
+        .point
+        .finish(master, &solver.floors, accuracy.relative)
+}
+
+/// The best point of one run of the method.
+struct Attempt {
+    point: Point,
+    /// A bound on how far it is from optimal.
+    error: f64,
+    objective: f64,
+}
+
+impl Attempt {
+    /// Whether it came near enough to the accuracy for rounding to be what stopped it.
+    fn is_usable(&self, accuracy: Accuracy) -> bool {
+        let relative = (NEAR * accuracy.relative).min(USELESS);
+        self.error <= (NEAR * accuracy.absolute).max(relative * self.objective.abs())
+    }
 }
 
 impl Solver<'_> {
+    fn iterate(&self, mut point: Point, accuracy: Accuracy, normal: &mut Normal) -> Attempt {
+        let mut unmet = f64::from(self.master.blocks.iter().any(|block| block.rays));
+        let mut best = Attempt {
+            point: point.clone(),
+            error: f64::INFINITY,
+            objective: 0.0,
+        };
+        let mut best_iteration = 0;
+        for iteration in 0..MAX_ITERATIONS {
+            let residuals = self.residuals(&point);
+            let pairs = point.weights.iter().zip(&residuals.slacks);
+            let error = dot(&point.slacks, &point.weights)
+                + pairs
+                    .map(|(weight, residual)| weight * residual.abs())
+                    .sum::<f64>()
+                + 0.5 * self.metric.step * dot(&residuals.excess, &residuals.excess);
+            // Until the rays hold, a small error says nothing: it grows with the weights they need.
+            if error < best.error || (error.is_finite() && unmet > 1e-3) {
+                (best.error, best.objective, best_iteration) =
+                    (error, residuals.objective, iteration);
+                best.point.clone_from(&point);
+            }
+            let enough = accuracy
+                .absolute
+                .max(accuracy.relative * residuals.objective.abs());
+            if (error <= enough && unmet <= RAY_RESIDUAL) || iteration >= best_iteration + PATIENCE
+            {
+                break;
+            }
+            let Some(length) = self.advance(&mut point, &residuals, normal) else {
+                break;
+            };
+            unmet *= 1.0 - length;
+        }
+        best
+    }
+
     fn residuals(&self, point: &Point) -> Residuals {
         let pull = self.metric.times(&point.step);
         let mut objective = 0.5 * dot(&pull, &point.step);

@@ -20,7 +20,13 @@ pub(super) struct Point {
 
 impl Point {
     /// A point near the central path for the share `expected / pairs` of the gap.
-    pub fn start(master: &Master, floors: &[(usize, f64)], stride: f64, expected: f64) -> Self {
+    pub fn start(
+        master: &Master,
+        floors: &[(usize, f64)],
+        stride: f64,
+        expected: f64,
+        boldness: f64,
+    ) -> Self {
         let pairs = master.row_count() + floors.len();
         let share = expected / pairs.max(1) as f64;
         let mut step = vec![0.0; master.slope.len()];
@@ -28,7 +34,7 @@ impl Point {
             let room = master.slope[i]
                 .abs()
                 .max((share / stride).sqrt())
-                .max(LEAST_SPARE);
+                .max(LEAST_SPARE * boldness);
             step[i] = (floor + share / room).max(0.0);
         }
         let mut slacks = master.times(&step);

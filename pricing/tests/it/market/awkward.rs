@@ -1,38 +1,11 @@
 //! The kinds of problem that decomposition methods are known to fail on.
 
-use shadowprice_pricing::market::{Method, Offer, Stop, Target};
+use shadowprice_pricing::market::{Method, Target};
 
 use super::{
-    central::{self, Truth},
-    problem::{Problem, Variable, at_least, at_most, drive, equal, linear},
-    random::{self, Costs, Shape},
+    cases::{ONE, flipping, strictly_convex},
+    problem::{Problem, Variable, at_most, drive, equal, linear},
 };
-
-const ONE: &[(usize, f64)] = &[(0, 1.0)];
-
-fn flipping(capacity: f64) -> Problem {
-    Problem::of(&[at_most(capacity)], vec![linear(-1.0, 1.0, ONE); 2])
-}
-
-fn strictly_convex() -> (Problem, f64) {
-    let rng = &mut random::rng(7);
-    let shape = Shape {
-        costs: Costs::Quadratic,
-        resources: 6,
-        agents: 8,
-        most: (3, 4),
-        reach: 3,
-        all_senses: true,
-        degenerate: false,
-        open: false,
-        squeezed: false,
-    };
-    let problem = shape.problem(rng);
-    let Truth::Optimum(optimum) = central::solve(&problem) else {
-        panic!("no central answer")
-    };
-    (problem, optimum)
-}
 
 #[test]
 fn answers_that_flip_for_ever_are_blended() {
@@ -100,130 +73,19 @@ fn unused_and_repeated_resources_and_idle_agents_do_no_harm() {
 }
 
 #[test]
-fn units_change_neither_the_allocation_nor_the_rounds() {
-    let (problem, optimum) = strictly_convex();
-    let plain = problem.solve();
-    for money in [1e-9, 1e9] {
-        let scaled = problem.in_units(money, &[1e-8, 1e8, 1.0, 1e4, 1e-4, 1e6]);
-        let run = scaled.solve();
-        scaled
-            .check_optimal(&run, money * optimum, 1e-6 * money)
-            .unwrap();
-        assert!(run.steps.len().abs_diff(plain.steps.len()) <= 2);
-        assert!((0..8).all(|agent| (run.level(agent) - plain.level(agent)).abs() < 1e-2));
-    }
-}
-
-#[test]
-fn units_cost_few_rounds_even_when_the_first_answers_cost_nothing() {
-    let supply = (1..=5).map(|rank| linear(f64::from(rank), 1.0, ONE));
-    let problem = Problem::of(&[at_least(2.5)], supply);
-    let plain = problem.assert_solves_to(4.5).steps.len();
-    for money in [1e-9, 1e-4, 1e4, 1e9] {
-        let scaled = problem.in_units(money, &[1e3]);
-        let run = scaled.solve();
-        scaled
-            .check_optimal(&run, 4.5 * money, 1e-9 * money)
-            .unwrap();
-        assert!(
-            run.steps.len() <= plain + 6,
-            "{} rounds, not {plain}",
-            run.steps.len()
-        );
-    }
-}
-
-#[test]
-fn a_large_constant_leaves_the_gap_true_and_an_absolute_gap_sees_past_it() {
-    let (mut problem, optimum) = strictly_convex();
-    problem.agents[0][0].constant = 1e9;
-    problem
-        .check_optimal(&problem.solve(), 1e9 + optimum, 1e-4)
-        .unwrap();
-    let run = problem.run(
-        problem.market(
-            Method::Auto,
-            Target {
-                gap: 0.0,
-                absolute_gap: 1e-2,
-            },
-        ),
+fn plans_are_blended_only_if_every_offer_has_one() {
+    let problem = flipping(1.5);
+    let run = drive(
+        problem.market(Method::Auto, Target::default()),
         100,
+        |prices| {
+            let mut answers = problem.answers(prices);
+            answers[0][0].plan.retain(|&x| x > 0.0);
+            answers
+        },
     );
-    problem.check_optimal(&run, 1e9 + optimum, 1e-4).unwrap();
-    assert!(run.cost() - 1e9 - optimum <= 1e-2);
-}
-
-#[test]
-fn barely_feasible_and_barely_infeasible_are_told_apart() {
-    let needing = |need| {
-        Problem::of(
-            &[at_least(need)],
-            [linear(1.0, 1.0, ONE), linear(2.0, 1.0, ONE)],
-        )
-    };
-    needing(2.0).assert_solves_to(3.0);
-    needing(2.0 - 1e-5).assert_solves_to(3.0 - 2e-5);
-    let run = needing(2.0 + 1e-5).solve();
-    let Some(Stop::Infeasible { excess }) = run.stop() else {
-        panic!("{:?}", run.stop())
-    };
-    assert!(
-        excess.len() == 1 && (excess[0].1 + 1e-5).abs() < 1e-7,
-        "{excess:?}"
-    );
-    assert!(run.steps.len() <= 25 && run.market.shares(0).is_none());
-}
-
-#[test]
-fn a_last_resort_a_billion_times_dearer_is_not_taken_for_infeasibility() {
-    let problem = Problem::of(
-        &[at_least(1.5)],
-        [linear(1.0, 1.0, ONE), linear(1e9, 1.0, ONE)],
-    );
-    problem.assert_solves_to(1.0 + 0.5e9);
-}
-
-#[test]
-fn first_answers_that_differ_only_by_noise_are_no_evidence_of_infeasibility() {
-    for constant in [0.0, -1.0] {
-        let mut problem = Problem::of(
-            &[at_least(1.5)],
-            [linear(1e-14, 1.0, ONE), linear(500.0, 1.0, ONE)],
-        );
-        problem.agents[0][0].constant = constant;
-        problem.assert_solves_to(250.0 + constant);
-    }
-}
-
-#[test]
-fn a_logarithm_on_a_closed_resource_is_infeasible() {
-    let flow = |usage| Variable {
-        utility: 2.0,
-        ..linear(0.0, 10.0, usage)
-    };
-    let flows = [flow(&[(0, 1.0), (1, 1.0)]), flow(ONE), flow(ONE)];
-    let run = Problem::of(&[at_most(5.0), at_most(0.0)], flows).solve();
-    let Some(Stop::Infeasible { excess }) = run.stop() else {
-        panic!("{:?}", run.stop())
-    };
-    assert_eq!(
-        excess.iter().map(|excess| excess.0).collect::<Vec<_>>(),
-        [1]
-    );
-    assert!(run.steps.len() <= 60, "{} rounds", run.steps.len());
-}
-
-#[test]
-fn the_classical_update_recognizes_infeasibility_too() {
-    let problem = Problem::of(&[at_least(3.0)], vec![linear(1.0, 1.0, ONE); 2]);
-    let method = Method::Subgradient("diminishing:0.5".parse().unwrap());
-    let run = problem.run(problem.market(method, Target::default()), 100);
-    assert!(
-        matches!(run.stop(), Some(Stop::Infeasible { .. })),
-        "{:?}",
-        run.stop()
-    );
+    assert!(run.market.shares(0).unwrap()[0].plan.is_empty());
+    assert!((run.level(1) - 0.75).abs() < 1e-6);
 }
 
 #[test]
@@ -273,128 +135,6 @@ fn a_run_cut_short_keeps_a_true_bound_and_an_allocation() {
     assert_eq!(run.stop(), None);
     assert!(run.market.standing().bound.unwrap() <= optimum && optimum <= run.cost() + 1e-6);
     problem.check_allocation(&run.market).unwrap();
-}
-
-#[test]
-fn a_ray_is_priced_until_it_stops_paying() {
-    let run =
-        Problem::of(&[at_most(5.0)], [linear(-1.0, f64::INFINITY, ONE)]).assert_solves_to(-5.0);
-    assert!((run.market.best_prices()[0] - 1.0).abs() < 1e-4);
-}
-
-#[test]
-fn an_agent_that_offers_its_ray_even_at_the_edge_still_gets_a_share() {
-    let problem = Problem::of(&[at_most(5.0)], [linear(-1.0, f64::INFINITY, ONE)]);
-    let run = drive(
-        problem.market(Method::Auto, Target::default()),
-        30,
-        |prices| {
-            problem.answers(&[if prices[0] <= 1.0 + 1e-10 {
-                0.0
-            } else {
-                prices[0]
-            }])
-        },
-    );
-    problem.check_optimal(&run, -5.0, 1e-9).unwrap();
-}
-
-#[test]
-fn rays_that_cancel_at_a_profit_are_unbounded_and_name_their_agents() {
-    let endless = |cost, usage| linear(cost, f64::INFINITY, &[(0, usage)]);
-    let problem = Problem::of(
-        &[at_most(1.0)],
-        [
-            linear(-1.0, 1.0, ONE),
-            endless(-2.0, 1.0),
-            endless(1.0, -1.0),
-        ],
-    );
-    assert_eq!(
-        problem.solve().stop(),
-        Some(&Stop::Unbounded { agents: vec![1, 2] })
-    );
-}
-
-#[test]
-fn a_ray_stops_the_classical_update() {
-    let problem = Problem::of(
-        &[at_most(5.0)],
-        [linear(-1.0, 1.0, ONE), linear(-1.0, f64::INFINITY, ONE)],
-    );
-    let market = problem.market(
-        Method::Subgradient("constant:1".parse().unwrap()),
-        Target::default(),
-    );
-    assert_eq!(problem.run(market, 5).stop(), Some(&Stop::Ray { agent: 1 }));
-}
-
-/// Agent 0 answers other prices than it was given, as a solver that stops early might.
-fn sloppy(problem: &Problem, prices: &[f64], round: usize, honest: bool) -> Vec<Vec<Offer>> {
-    let mut answers = problem.answers(prices);
-    let other: Vec<f64> = prices
-        .iter()
-        .map(|price| price * [0.5, 1.5][round % 2])
-        .collect();
-    for (exact, loose) in answers[0]
-        .iter_mut()
-        .zip(problem.answers(&other).swap_remove(0))
-    {
-        let charges = exact
-            .index
-            .iter()
-            .zip(&exact.usage)
-            .map(|(&i, usage)| prices[i as usize] * usage);
-        let least = exact.cost + charges.sum::<f64>();
-        *exact = Offer {
-            bound: honest.then_some(least - 0.05 * least.abs()),
-            ..loose
-        };
-    }
-    answers
-}
-
-fn two_quadratics() -> Problem {
-    // Each takes 1 at the price 3, for a cost of −7 together.
-    Problem::of(
-        &[at_most(2.0)],
-        vec![
-            Variable {
-                quadratic: 1.0,
-                ..linear(-4.0, 9.0, ONE)
-            };
-            2
-        ],
-    )
-}
-
-#[test]
-fn an_inexact_agent_with_a_bound_stalls_at_a_true_gap() {
-    let (problem, mut rounds) = (two_quadratics(), 0..);
-    let market = problem.market(Method::Auto, Target::default());
-    let run = drive(market, 100, |prices| {
-        sloppy(&problem, prices, rounds.next().unwrap(), true)
-    });
-    assert_eq!(run.stop(), Some(&Stop::Inexact { agents: vec![0] }));
-    assert!(run.market.standing().bound.unwrap() <= -7.0 && run.cost() >= -7.0);
-}
-
-#[test]
-fn an_inexact_agent_without_a_bound_is_named_and_no_gap_is_claimed() {
-    let (problem, mut rounds) = (two_quadratics(), 0..);
-    let market = problem.market(Method::Auto, Target::default());
-    let run = drive(market, 100, |prices| {
-        sloppy(&problem, prices, rounds.next().unwrap(), false)
-    });
-    assert!(
-        matches!(run.stop(), Some(Stop::NotMinimizing { agent: 0, .. })),
-        "{:?}",
-        run.stop()
-    );
-    assert_eq!(
-        (run.market.standing().bound, run.market.standing().gap),
-        (None, None)
-    );
 }
 
 #[test]

@@ -89,6 +89,17 @@ fn an_infeasible_change_can_be_undone() {
 }
 
 #[test]
+fn solves_of_a_single_round_leave_no_rounds_behind() {
+    let problem = Problem::of(&[at_least(0.0)], [linear(-1.0, 1.0, &[(0, 1.0)])]);
+    let mut market = problem.solve().market;
+    for _ in 0..50 {
+        market.set_capacities(&[0.5]);
+        market = problem.run(market, 1).market;
+    }
+    assert_eq!(market.kept_rounds().len(), 1);
+}
+
+#[test]
 fn a_market_stored_after_every_round_takes_the_same_steps() {
     let problem = feasible(3);
     let mut market = problem.market(Method::Auto, Target::default());

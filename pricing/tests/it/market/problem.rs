@@ -239,7 +239,8 @@ impl Problem {
                 part.entries(&share.plan)
                     .for_each(|(i, value)| usage[i] += value);
                 cost += part.cost(&share.plan);
-                size += share.cost.abs();
+                size += share.cost.abs() + part.constant.abs();
+                size += part.variables.iter().map(|v| v.linear.abs()).sum::<f64>();
             }
         }
         for (i, limit) in self.limits.iter().enumerate() {

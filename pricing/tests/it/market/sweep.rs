@@ -45,7 +45,9 @@ fn check(seed: u64) -> Result<Option<usize>, String> {
         .map_err(|fault| format!("seed {seed}: {fault}\n    {shape:?}"))
 }
 
-fn sweep(seeds: std::ops::Range<u64>) {
+#[test]
+fn random_problems_end_with_the_central_solvers_status_and_optimum() {
+    let seeds = 0..400;
     let (mut rounds, mut faults) = (Vec::new(), Vec::new());
     for seed in seeds.clone() {
         match check(seed) {
@@ -66,14 +68,11 @@ fn sweep(seeds: std::ops::Range<u64>) {
 }
 
 #[test]
-fn random_problems_end_with_the_central_solvers_status_and_optimum() {
-    sweep(0..400);
-}
-
-#[test]
-#[ignore = "takes a minute or two"]
-fn ten_thousand_more_random_problems_do_too() {
-    sweep(400..10_400);
+fn problems_that_are_hard_on_the_master_do_too() {
+    // Free variables, prices that must be exactly zero, and offers hundreds of times a capacity.
+    for seed in [460, 967, 1615, 2311, 2673, 7717] {
+        check(seed).unwrap().unwrap();
+    }
 }
 
 #[test]

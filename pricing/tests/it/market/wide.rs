@@ -9,7 +9,8 @@ use super::{
 };
 
 /// Four variables a resource, each using up to three neighbouring ones, in parts of four.
-fn ring(resources: usize, variable: impl Fn(f64) -> Variable) -> (Problem, f64) {
+fn assert_ring_converges(variable: impl Fn(f64) -> Variable) {
+    let resources = 1100;
     let rng = &mut random::rng(1);
     let mut variables: Vec<Variable> = (0..4 * resources)
         .map(|_| variable(rng.random_range(0.5..2.0)))
@@ -36,35 +37,29 @@ fn ring(resources: usize, variable: impl Fn(f64) -> Variable) -> (Problem, f64) 
     let Truth::Optimum(optimum) = central::solve(&problem) else {
         panic!("no central answer")
     };
-    (problem, optimum)
+    let run = problem.solve();
+    problem
+        .check_optimal(&run, optimum, 1e-6 * optimum.abs())
+        .unwrap();
+    assert!(run.steps.len() <= 150, "{} rounds", run.steps.len());
 }
 
 #[test]
-fn a_wide_smooth_problem_is_certified_by_a_single_rounds_answers() {
-    let (problem, optimum) = ring(1100, |weight| Variable {
+fn a_wide_smooth_problem_converges() {
+    assert_ring_converges(|weight| Variable {
         max: 1.0,
         linear: -weight,
         quadratic: 2.0 * weight - 0.9,
         min: -5.0,
         ..Variable::default()
     });
-    let run = problem.solve();
-    problem
-        .check_optimal(&run, optimum, 1e-6 * optimum.abs())
-        .unwrap();
-    assert!(run.steps.len() <= 150, "{} rounds", run.steps.len());
 }
 
 #[test]
 fn a_wide_linear_problem_converges_too() {
-    let (problem, optimum) = ring(1100, |value| Variable {
+    assert_ring_converges(|value| Variable {
         max: 1.0,
         linear: -value,
         ..Variable::default()
     });
-    let run = problem.solve();
-    problem
-        .check_optimal(&run, optimum, 1e-6 * optimum.abs())
-        .unwrap();
-    assert!(run.steps.len() <= 150, "{} rounds", run.steps.len());
 }

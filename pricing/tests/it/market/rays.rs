@@ -1,0 +1,84 @@
+//! Agents that are unbounded at some prices.
+
+use shadowprice_pricing::market::{Method, Stop, Target};
+
+use super::{
+    cases::ONE,
+    problem::{Problem, Variable, at_most, drive, linear},
+};
+
+#[test]
+fn a_ray_is_held_by_a_resource_however_large() {
+    let problem = |capacity| {
+        let endless = linear(-1.0, f64::INFINITY, &[(0, -1.0), (1, 1.0)]);
+        let fixed = Variable {
+            min: 2.0,
+            ..linear(0.0, 2.0, ONE)
+        };
+        Problem::of(&[at_most(1.0), at_most(capacity)], [endless, fixed])
+    };
+    problem(1e3).assert_solves_to(-1e3);
+    problem(1e7).assert_solves_to(-1e7);
+    // Usage 1e10 times a capacity is past what the master resolves, but what it claims stays true.
+    let run = problem(1e10).solve();
+    assert!(
+        matches!(run.stop(), Some(Stop::Optimal | Stop::Stalled)),
+        "{:?}",
+        run.stop()
+    );
+    assert!(run.market.standing().bound.unwrap() <= -1e10 && run.cost() >= -1e10 - 1e4);
+}
+
+#[test]
+fn a_ray_is_priced_until_it_stops_paying() {
+    let run =
+        Problem::of(&[at_most(5.0)], [linear(-1.0, f64::INFINITY, ONE)]).assert_solves_to(-5.0);
+    assert!((run.market.best_prices()[0] - 1.0).abs() < 1e-4);
+}
+
+#[test]
+fn an_agent_that_offers_its_ray_even_at_the_edge_still_gets_a_share() {
+    let problem = Problem::of(&[at_most(5.0)], [linear(-1.0, f64::INFINITY, ONE)]);
+    let run = drive(
+        problem.market(Method::Auto, Target::default()),
+        30,
+        |prices| {
+            problem.answers(&[if prices[0] <= 1.0 + 1e-10 {
+                0.0
+            } else {
+                prices[0]
+            }])
+        },
+    );
+    problem.check_optimal(&run, -5.0, 1e-9).unwrap();
+}
+
+#[test]
+fn rays_that_cancel_at_a_profit_are_unbounded_and_name_their_agents() {
+    let endless = |cost, usage| linear(cost, f64::INFINITY, &[(0, usage)]);
+    let problem = Problem::of(
+        &[at_most(1.0)],
+        [
+            linear(-1.0, 1.0, ONE),
+            endless(-2.0, 1.0),
+            endless(1.0, -1.0),
+        ],
+    );
+    assert_eq!(
+        problem.solve().stop(),
+        Some(&Stop::Unbounded { agents: vec![1, 2] })
+    );
+}
+
+#[test]
+fn a_ray_stops_the_classical_update() {
+    let problem = Problem::of(
+        &[at_most(5.0)],
+        [linear(-1.0, 1.0, ONE), linear(-1.0, f64::INFINITY, ONE)],
+    );
+    let market = problem.market(
+        Method::Subgradient("constant:1".parse().unwrap()),
+        Target::default(),
+    );
+    assert_eq!(problem.run(market, 5).stop(), Some(&Stop::Ray { agent: 1 }));
+}
