@@ -1,7 +1,8 @@
 //! Names, numbers and times as people read them.
 
 use std::borrow::Cow;
-use std::fmt::Write;
+
+pub use shadowprice_coordinator::{count, number};
 
 /// Spells out whatever could start a new log line, drive a terminal or reorder the text around it.
 pub fn printable(text: &str) -> Cow<'_, str> {
@@ -51,17 +52,6 @@ pub fn significant(value: f64, digits: usize) -> String {
     }
 }
 
-/// Like [`significant`], without trailing zeros: for numbers in a sentence.
-pub fn number(value: f64, digits: usize) -> String {
-    let text = significant(value, digits);
-    let (mantissa, exponent) = text.split_at(text.find('e').unwrap_or(text.len()));
-    if !mantissa.contains('.') {
-        return text;
-    }
-    let mantissa = mantissa.trim_end_matches('0').trim_end_matches('.');
-    format!("{mantissa}{exponent}")
-}
-
 /// A span of time to about three digits.
 pub fn duration(seconds: f64) -> String {
     let whole = seconds.round() as u64;
@@ -74,20 +64,9 @@ pub fn duration(seconds: f64) -> String {
     }
 }
 
-/// "1 agent", "2 agents".
-pub fn count(count: usize, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
-}
-
 /// The first few names, and how many more there are.
 pub fn some_of(names: &[impl AsRef<str>]) -> String {
-    const NAMED: usize = 5;
-    let named: Vec<_> = names.iter().take(NAMED).map(AsRef::as_ref).collect();
-    let mut text = named.join(", ");
-    if names.len() > NAMED {
-        let _ = write!(text, " and {} more", names.len() - NAMED);
-    }
-    text
+    shadowprice_coordinator::list(names.iter().map(AsRef::as_ref))
 }
 
 #[cfg(test)]

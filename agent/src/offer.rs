@@ -1,9 +1,6 @@
 //! One part's answer to a round's prices.
 
-use shadowprice_proto as proto;
-
-/// The coordinator refuses larger numbers, whose products would overflow.
-const MAX_MAGNITUDE: f64 = 1e100;
+use shadowprice_proto::{self as proto, LARGEST_NUMBER};
 
 /// What one part's best plan costs and uses.
 #[derive(Clone, Debug, PartialEq)]
@@ -115,10 +112,10 @@ impl Offer {
             }
             _ => {}
         }
-        let unusable = |number: f64| number.is_nan() || number.abs() > MAX_MAGNITUDE;
+        let unusable = |number: f64| number.is_nan() || number.abs() > LARGEST_NUMBER;
         let refuse = |what: &str, number: f64| {
             Err(format!(
-                "{what} is {number:e}; it must be finite and within ±{MAX_MAGNITUDE:e}"
+                "{what} is {number:e}; it must be finite and within ±{LARGEST_NUMBER:e}"
             ))
         };
         for (position, amount) in self.usage() {
@@ -136,7 +133,7 @@ impl Offer {
         }
         if let Some(bound) = self
             .bound
-            .filter(|&bound| bound.is_nan() || bound > MAX_MAGNITUDE)
+            .filter(|&bound| bound.is_nan() || bound > LARGEST_NUMBER)
         {
             return refuse("the bound", bound);
         }

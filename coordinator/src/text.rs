@@ -31,7 +31,7 @@ pub(crate) fn no_resource(unknown: &str) -> String {
 }
 
 /// `a`, `a and b`, `a, b and c`, or the first few and a count.
-pub(crate) fn list(items: impl ExactSizeIterator<Item = impl ToString>) -> String {
+pub fn list(items: impl ExactSizeIterator<Item = impl ToString>) -> String {
     let count = items.len();
     let mut named: Vec<String> = items.take(NAMED_ITEMS).map(|i| i.to_string()).collect();
     if count > NAMED_ITEMS {
@@ -44,12 +44,13 @@ pub(crate) fn list(items: impl ExactSizeIterator<Item = impl ToString>) -> Strin
 }
 
 /// `1 round`, `2 rounds`.
-pub(crate) fn count(count: u64, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+pub fn count(count: impl ToString, noun: &str) -> String {
+    let count = count.to_string();
+    format!("{count} {noun}{}", if count == "1" { "" } else { "s" })
 }
 
 /// A number rounded to `digits` significant digits, with an exponent only when it is extreme.
-pub(crate) fn number(value: f64, digits: usize) -> String {
+pub fn number(value: f64, digits: usize) -> String {
     let rounded = format!("{value:.*e}", digits - 1).parse().unwrap_or(value);
     if rounded == 0.0 {
         "0".into()

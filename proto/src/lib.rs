@@ -22,3 +22,6 @@ pub const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descrip
 /// The largest message that either end of a `Join` stream accepts. gRPC's usual 4 MiB would hold
 /// only about fifty dense offers on 10,000 resources.
 pub const MAX_MESSAGE_BYTES: usize = 64 << 20;
+
+/// The largest size of a number in an offer. Products of three such numbers still fit a double.
+pub const LARGEST_NUMBER: f64 = 1e100;

@@ -51,7 +51,7 @@ def test_a_sample_runs_and_prints_what_its_page_shows(
             (tmp_path / "problem.toml").write_text(problem)
             flags = ["--serve"] if "model_changed" in sample.code else []
             coordinator = stack.enter_context(service(binary, tmp_path, *flags))
-            monkeypatch.setenv("SHADOWPRICE_COORDINATOR", coordinator.address)
+            monkeypatch.setenv("SHADOWPRICE_COORDINATOR", f"http://{coordinator.address}")
         if "import grpc" in sample.code:
             (tmp_path / "proto").symlink_to(ROOT / "proto")
             python(*commands("protocol.md")[0], check=True)

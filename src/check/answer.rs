@@ -6,9 +6,6 @@ use shadowprice_proto::Offer;
 use super::Fault;
 use crate::text::{number, some_of};
 
-/// What the coordinator allows.
-const LARGEST_NUMBER: f64 = 1e100;
-
 /// Solvers stop at an absolute gap of about 1e-8, so a cost below this may stand for zero.
 pub const ZERO_COST: f64 = 1e-6;
 
@@ -148,7 +145,9 @@ fn numbers(
         .chain([("the cost", "", offer.cost)])
         .chain(bound)
         .chain(plan);
-    match all.find(|(_, _, value)| value.is_nan() || value.abs() > LARGEST_NUMBER) {
+    match all
+        .find(|(_, _, value)| value.is_nan() || value.abs() > shadowprice_proto::LARGEST_NUMBER)
+    {
         None => Ok(()),
         Some((what, name, value)) => Err((
             "not a finite number",

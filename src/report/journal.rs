@@ -126,7 +126,7 @@ impl Journal {
         log::end_progress();
         self.close_table();
         let status = result.verdict.map_or("", |verdict| verdict.as_str());
-        let rounds = count(result.rounds as usize, "round");
+        let rounds = count(result.rounds, "round");
         let standing = &result.standing;
         log::info(
             "finished",

@@ -40,7 +40,7 @@ fn headline(status: &Status) -> String {
         "{}: {} after {} ({})",
         printable(&status.problem),
         status.verdict.map_or("still solving", Verdict::as_str),
-        count(status.rounds as usize, "round"),
+        count(status.rounds, "round"),
         duration(status.seconds),
     );
     // For these, the status and the figures below already say all that the message does.

@@ -227,7 +227,7 @@ fn describe(exit: ExitStatus) -> String {
     }
 }
 
-/// Logs a command's output under its agent's name, and gives the last line.
+/// Logs a command's output under its agent's name, and gives the last line that says something.
 async fn relay(name: String, output: pipe::Receiver) -> Option<String> {
     let mut output = BufReader::new(output);
     let mut last = None;
@@ -246,7 +246,10 @@ async fn relay(name: String, output: pipe::Receiver) -> Option<String> {
                 &format!("{name} | {line}"),
                 json!({"agent": name}),
             );
-            last = Some(line);
+            // Not a closing bracket or a rule, such as ends the text of a gRPC error.
+            if line.contains(char::is_alphanumeric) {
+                last = Some(line);
+            }
         }
     }
 }

@@ -196,7 +196,7 @@ fn the_prices_that_proved_infeasibility_are_no_place_to_start() {
 fn a_run_can_start_from_the_result_that_it_replaces() {
     let sandbox = link::sandbox("");
     let cold = sandbox.call("run . --json --out out").expect_code(0).json();
-    let line = format!("run . --out out --start-from out/result.json --max-rounds 1 {SLOW_METHOD}");
+    let line = format!("run . --out out --start-from out --max-rounds 1 {SLOW_METHOD}");
     assert_eq!(
         sandbox.call(&line).events("round")[0]["bound"],
         cold["bound"]

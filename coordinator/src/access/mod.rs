@@ -78,12 +78,12 @@ impl Access {
 
     /// Whether status and control need a token. They do as soon as anyone has one, since the status
     /// shows every agent's share.
-    pub fn requires_token(&self) -> bool {
+    pub(crate) fn requires_token(&self) -> bool {
         self.0.operator.is_some() || self.0.tokens.cover_agents()
     }
 
     /// Whether a caller who shows this token, or none, may see the status and make changes.
-    pub fn admits_operator(&self, token: Option<&str>) -> bool {
+    pub(crate) fn admits_operator(&self, token: Option<&str>) -> bool {
         !self.requires_token() || token.is_some_and(|t| Some(Secret::new(t)) == self.0.operator)
     }
 

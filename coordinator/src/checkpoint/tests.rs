@@ -69,10 +69,9 @@ fn fixture() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/checkpoint-format-{FORMAT}"))
 }
 
-/// If this fails, the stored types have changed: raise `FORMAT`, and write the new format's fixture
-/// by running this test with `WRITE_CHECKPOINT_FIXTURE=1`.
+/// If this fails, the stored types have changed. Raise `FORMAT`, keep the old fixture opening through
+/// a migration, and write the new one by running this test with `WRITE_CHECKPOINT_FIXTURE=1`.
 #[test]
-#[ignore = "needs its fixture"]
 fn a_checkpoint_of_this_format_from_an_earlier_build_resumes_to_the_optimum() {
     let problem = problem(&CAPACITIES, 2);
     if env::var_os("WRITE_CHECKPOINT_FIXTURE").is_some() {

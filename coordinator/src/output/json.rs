@@ -130,6 +130,8 @@ pub fn read_prices(path: &Path) -> Result<Vec<(String, f64)>, Error> {
         price: f64,
     }
 
+    let in_folder = path.join("result.json");
+    let path = if path.is_dir() { &in_folder } else { path };
     let place = Place::file(path);
     let text = std::fs::read_to_string(path)
         .map_err(|error| place.error(format!("cannot read the result: {error}")))?;

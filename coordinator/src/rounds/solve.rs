@@ -247,7 +247,7 @@ impl Machine {
 fn check_shape(shape: &[usize], offers: &[Offer]) -> Result<(), Refusal> {
     const REMEDY: &str = "to change that, join again with another Hello.model";
     if !shape.is_empty() && shape.len() != offers.len() {
-        let (now, before) = (text::count(offers.len() as u64, "offer"), shape.len());
+        let (now, before) = (text::count(offers.len(), "offer"), shape.len());
         return Err(Refusal::Invalid(format!(
             "the response has {now}, but earlier ones had {before}, one for each part; {REMEDY}"
         )));

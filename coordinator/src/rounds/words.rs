@@ -95,7 +95,7 @@ impl Machine {
             }
             Stop::Unbounded { agents } => {
                 let message = format!(
-                    "{} can lower the cost without end inside the capacities: a variable lacks a \
+                    "{} can lower the cost without end, if anything fits at all: a variable lacks a \
                      bound, or a resource is missing",
                     self.names(&agents)
                 );

@@ -6,6 +6,8 @@ use shadowprice_pricing::market::Offer;
 use shadowprice_proto::{self as proto, agent_message::Kind};
 
 use super::decode::decode;
+use shadowprice_proto::LARGEST_NUMBER;
+
 use crate::{
     problem::Problem,
     rounds::{Greeting, Input, Profile, Refusal, StreamId},
@@ -13,8 +15,6 @@ use crate::{
     view::View,
 };
 
-/// Products of three such numbers still fit a double.
-const LARGEST_NUMBER: f64 = 1e100;
 /// `Hello.model` goes into every checkpoint; a hash or a version needs far less.
 const LONGEST_MODEL: usize = 1024;
 
