@@ -141,7 +141,8 @@ impl Machine {
             }
             Stop::Stalled => {
                 let why = "further rounds gain nothing at the precision of the agents' answers: \
-                           accept a larger --gap, or have them solve more exactly";
+                           accept a larger --gap, have them solve more exactly, or drop bounds \
+                           that are a billion times a capacity";
                 (Verdict::Stalled, why.into())
             }
         }

@@ -9,8 +9,10 @@ use crate::master::{Accuracy, DENSE_LIMIT, Metric};
 const FITS: f64 = 1e-6;
 /// Excess that is only the master's rounding. Blends aim at it, well inside `FITS`.
 const EXACT: f64 = 1e-9;
-/// With a capacity of zero, excess is measured against at least this share of the resource's size, since
-/// a solver's 1e-10 on an otherwise unused resource would be a violation of 100%.
+/// With a capacity of zero and no usage to speak of, any excess would be a violation of 100%. So it is
+/// measured against at least this share of the usage that cancels in the blend, and of one unit (or of
+/// the resource's size, if less), which allows for a solver's noise. The size alone would not do: one
+/// loose bound inflates it.
 const ZERO_CAPACITY_SHARE: f64 = 1e-3;
 /// The master's step, in units of the dearest resource. Its excess is the price move over the step, so
 /// a step this long leaves none that matters if the offers can fit at all.
@@ -45,10 +47,15 @@ impl Blend {
     pub fn of(weights: &Weights, limits: &[Limit], bundle: &Bundle, sizes: &[f64]) -> Self {
         let (mut cost, mut sum) = (0.0, Sum::new(limits.len()));
         let (mut usage, mut gross) = (vec![0.0; limits.len()], vec![0.0; limits.len()]);
+        let mut blended = vec![0.0; limits.len()];
         for (g, (group, weights)) in bundle.groups.iter().zip(weights).enumerate() {
             for (column, &weight) in group.columns.iter().zip(weights).filter(|(_, w)| **w > 0.0) {
                 cost += weight * column.total.cost;
                 sum.add(weight, &column.total);
+                column
+                    .total
+                    .entries()
+                    .for_each(|(i, usage)| blended[i] += weight * usage.abs());
             }
             // Supply and demand that cancel inside one agent are not usage that a result shows.
             let next = bundle.groups.get(g + 1).map(|next| next.members[0].agent);
@@ -67,7 +74,7 @@ impl Blend {
         let excess: Vec<f64> = excess.collect();
         let violations = limits.iter().enumerate().map(|(i, limit)| {
             let least = if limit.capacity == 0.0 {
-                ZERO_CAPACITY_SHARE * sizes[i]
+                ZERO_CAPACITY_SHARE * sizes[i].min(1.0).max(blended[i])
             } else {
                 0.0
             };

@@ -111,6 +111,39 @@ fn a_loose_bound_that_is_never_reached_does_no_harm() {
 }
 
 #[test]
+fn an_absurd_bound_does_not_loosen_a_balance() {
+    for max in [1e11, 1e12, 1e15] {
+        let problem = Problem::of(
+            &[equal(0.0)],
+            [linear(-3.0, max, ONE), linear(1.0, 10.0, &[(0, -1.0)])],
+        );
+        let run = problem.run(problem.market(Method::Auto, Target::default()), 50);
+        let standing = run.market.standing();
+        assert!(standing.bound.unwrap() <= -20.0);
+        assert!(
+            standing.cost.is_none_or(|cost| cost >= -20.0001),
+            "{standing:?}"
+        );
+    }
+}
+
+#[test]
+fn a_balance_with_no_trade_is_met_in_any_units() {
+    for unit in [1e-8, 1.0, 1e8] {
+        let idle = Variable {
+            min: -3.0,
+            quadratic: 1.0,
+            ..linear(-1.3, 4.0, &[(0, unit)])
+        };
+        Problem::of(
+            &[equal(0.0), at_most(1.0)],
+            [idle, linear(-1.0, 2.0, &[(1, 1.0)])],
+        )
+        .assert_solves_to(-1.0);
+    }
+}
+
+#[test]
 fn prices_stay_finite_whatever_the_offers() {
     let problem = Problem::of(&[at_most(5e-251)], [linear(-1e100, 1.0, &[(0, 1e-250)])]);
     let run = drive(
