@@ -12,6 +12,8 @@ use crate::subgradient::{Bounds, Iteration, StepRule};
 
 /// The first of the steps after which a round may be spent on a test for infeasibility.
 const FIRST_PROBE: u64 = 64;
+/// A blend needs at most one offer for each resource and each group. This many times that are kept.
+const SPARE_OFFERS: usize = 2;
 /// A price beyond this comes from a rule that diverges; costs at such prices would soon overflow.
 const DIVERGED: f64 = 1e40;
 
@@ -50,6 +52,7 @@ impl Market {
         if let Some(stop) = self.verdict(&sizes, self.bundle.value(&self.limits, &best)) {
             return (None, Some(stop));
         }
+        self.thin_blend(&best);
         self.forget(MEMORY, &best);
         if std::mem::take(&mut classical.probing) {
             self.prices = classical.prices();
@@ -84,5 +87,31 @@ impl Market {
             prices
         };
         (Some(step), None)
+    }
+
+    /// Short steps bring many offers that are nearly the same. The master spreads weight over them all,
+    /// which would keep them for ever. So the lightest are dropped now and then, and the rest blended anew.
+    fn thin_blend(&mut self, best: &[f64]) {
+        let keep = SPARE_OFFERS * (self.limits.len() + self.bundle.groups.len());
+        let weights = self.bundle.columns().map(|column| column.weight);
+        let mut weights: Vec<f64> = weights.filter(|&weight| weight > 0.0).collect();
+        if weights.len() <= 2 * keep {
+            return;
+        }
+        let least = *weights
+            .select_nth_unstable_by(keep, |a, b| b.total_cmp(a))
+            .1;
+        let before = (self.bundle.clone(), self.certificate.clone());
+        let light = self
+            .bundle
+            .columns_mut()
+            .filter(|column| column.weight <= least);
+        light.for_each(|column| column.weight = 0.0);
+        self.forget(0, best);
+        self.certificate.withdraw_blend(&mut self.bundle);
+        self.settle();
+        if before.1.cost().is_some() && self.certificate.cost().is_none() {
+            (self.bundle, self.certificate) = before;
+        }
     }
 }

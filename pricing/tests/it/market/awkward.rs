@@ -156,3 +156,34 @@ fn what_is_held_does_not_grow_with_the_rounds() {
     assert_eq!(late.steps.len(), 1000);
     assert!(postcard::to_stdvec(&late.market).unwrap().len() < 2 * size);
 }
+
+#[test]
+fn a_blend_of_nearly_equal_offers_does_not_keep_them_all() {
+    let flows = (1..=6).map(|weight| Variable {
+        utility: f64::from(weight),
+        ..linear(0.0, 50.0, ONE)
+    });
+    let problem = Problem::of(&[at_most(6.0)], flows);
+    for step in [
+        "diminishing-length:1e-4",
+        "diminishing-length:0.3",
+        "length:0.01",
+    ] {
+        let method = Method::Subgradient(step.parse().unwrap());
+        let run = problem.run(
+            problem.market(
+                method,
+                Target {
+                    gap: 0.0,
+                    absolute_gap: 0.0,
+                },
+            ),
+            600,
+        );
+        assert!(
+            run.market.kept_rounds().len() <= 50,
+            "{step}: {:?}",
+            run.market.kept_rounds()
+        );
+    }
+}
