@@ -1,5 +1,6 @@
 """The whole `shadowprice run` process against central solvers' solve time."""
 
+import multiprocessing
 import statistics
 from collections.abc import Callable
 from functools import partial
@@ -8,7 +9,7 @@ from pathlib import Path
 from . import reference
 from .charging import Charging
 from .flows import Network
-from .product import GAP, Run, check, require, timed
+from .product import GAP, Run, require, timed
 from .whole import Answer, Whole, solve_clarabel, solve_highs
 
 HEADER = [
@@ -19,36 +20,43 @@ HEADER = [
     "HiGHS at 1e-7",
     "HiGHS at 1e-4",
 ]
+# Seconds allowed, beyond a peer's limit, for stating the problem to it.
+HANDOVER = 5
 
 
-def peer(solve: Callable[[], Answer], repeats: int, ours: Run, accuracy: float) -> str:
+def peer(
+    solve: Callable[[], Answer], repeats: int, limit: float, ours: Run, accuracy: float
+) -> str:
     """Its median time, and in brackets how many times ours that is."""
-    first = solve()
-    # Short of their default accuracy, both hedge. Whether the answer is right is checked below.
-    if first.status not in ("optimal", "AlmostSolved", "unknown"):
-        require(first.status in ("MaxTime", "time limit reached"), f"a peer ended {first.status}")
-        return f"stopped at {first.seconds:.0f} s (over {first.seconds / ours.seconds:.0f}×)"
+    # In a process of its own, since no solver's own time limit covers its set-up.
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        try:
+            answers = [pool.apply_async(solve).get(limit + HANDOVER) for _ in range(repeats)]
+        except multiprocessing.TimeoutError:
+            return f"over {limit:.0f} s (over {limit / ours.seconds:.0f}×)"
+    first = answers[0]
+    # Short of their default accuracy, both solvers hedge. The cost itself is checked next.
+    require(first.status in ("optimal", "AlmostSolved", "unknown"), f"a peer ended {first.status}")
     error = accuracy * abs(first.cost)
     inside = ours.result["bound"] - error <= first.cost <= ours.result["cost"] + error
     require(inside, f"a peer's cost {first.cost} lies outside our certificate")
-    seconds = statistics.median([first.seconds, *(solve().seconds for _ in range(repeats - 1))])
+    seconds = statistics.median(answer.seconds for answer in answers)
     return f"{seconds:.3g} s ({seconds / ours.seconds:.3g}×)"
 
 
 def row(name: str, ours: Run, whole: Whole, repeats: int, limit: float) -> list[str]:
-    check(ours.result)
-    cells = [name, f"{ours.seconds:.3g} s, {ours.megabytes:.0f} MB"]
-    cells += [
-        peer(partial(solve_clarabel, whole, limit, to), repeats, ours, max(2 * to, 1e-6))
-        for to in (1e-8, GAP)
-    ]
+    def cell(solve: Callable[[], Answer], accuracy: float) -> str:
+        return peer(solve, repeats, limit, ours, accuracy)
+
     # HiGHS has no logarithms, and no accuracy to set for a quadratic cost.
-    if whole.utility.any():
-        return [*cells, "-", "-"]
-    cells.append(peer(partial(solve_highs, whole, limit), repeats, ours, 1e-6))
-    if whole.quadratic.any():
-        return [*cells, "-"]
-    return [*cells, peer(partial(solve_highs, whole, limit, GAP), repeats, ours, 2 * GAP)]
+    logarithmic, quadratic = whole.utility.any(), whole.quadratic.any()
+    cells = [
+        cell(partial(solve_clarabel, whole), 1e-6),
+        cell(partial(solve_clarabel, whole, GAP), 2 * GAP),
+        "-" if logarithmic else cell(partial(solve_highs, whole), 1e-6),
+        "-" if logarithmic or quadratic else cell(partial(solve_highs, whole, GAP), 2 * GAP),
+    ]
+    return [name, f"{ours.seconds:.3g} s, {ours.megabytes:.0f} MB", *cells]
 
 
 def reference_problems(_: Path) -> list[list[str]]:
@@ -57,7 +65,7 @@ def reference_problems(_: Path) -> list[list[str]]:
         folder = reference.folder(name)
         problem = Charging.read(folder) if name.startswith("charging") else Network.read(folder)
         ours = timed(folder, 9, reference.PROBLEMS[name][0])
-        table.append(row(name, ours, problem.whole(), repeats=5, limit=20))
+        table.append(row(name, ours, problem.whole(), repeats=5, limit=10))
     return table
 
 
@@ -71,4 +79,4 @@ def large_fleet(scratch: Path) -> list[list[str]]:
     ours = timed(problem.write(scratch / "fleet"), 5)
     problem.check(ours.result)
     name = f"{sum(map(len, problem.fleets)):,} vehicles"
-    return [HEADER, row(name, ours, problem.whole(), repeats=1, limit=400)]
+    return [HEADER, row(name, ours, problem.whole(), repeats=1, limit=120)]

@@ -35,7 +35,7 @@ class Answer:
     """Of the solver's set-up and solve; stating the problem is left out."""
 
 
-def solve_clarabel(whole: Whole, limit: float = np.inf, accuracy: float = 1e-8) -> Answer:
+def solve_clarabel(whole: Whole, accuracy: float = 1e-8) -> Answer:
     size, logs = len(whole.cost), np.flatnonzero(whole.utility)
     rows = sparse.vstack([whole.rows, sparse.identity(size)], format="csr")
     lower, upper = np.r_[whole.row_lower, whole.lower], np.r_[whole.row_upper, whole.upper]
@@ -58,7 +58,7 @@ def solve_clarabel(whole: Whole, limit: float = np.inf, accuracy: float = 1e-8) 
         cones + [clarabel.ExponentialConeT()] * len(logs),
     )
     settings = clarabel.DefaultSettings()
-    settings.verbose, settings.time_limit = False, limit
+    settings.verbose = False
     settings.tol_gap_abs = settings.tol_gap_rel = accuracy
     settings.tol_feas = min(accuracy, 1e-6)
     started = time.perf_counter()
@@ -68,7 +68,7 @@ def solve_clarabel(whole: Whole, limit: float = np.inf, accuracy: float = 1e-8) 
     return Answer(words.get(status, status), solution.obj_val, time.perf_counter() - started)
 
 
-def solve_highs(whole: Whole, limit: float, accuracy: float | None = None) -> Answer:
+def solve_highs(whole: Whole, accuracy: float | None = None) -> Answer:
     """With its defaults, or by its interior-point method without crossover to `accuracy`."""
     model, columns = highspy.HighsModel(), whole.rows.tocsc()
     lp = model.lp_
@@ -84,7 +84,6 @@ def solve_highs(whole: Whole, limit: float, accuracy: float | None = None) -> An
         hessian.value_ = whole.quadratic.tolist()
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
-    highs.setOptionValue("time_limit", limit)
     if accuracy is not None:
         highs.setOptionValue("solver", "ipm")
         highs.setOptionValue("run_crossover", "off")

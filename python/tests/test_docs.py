@@ -3,6 +3,7 @@
 import doctest
 import re
 import shlex
+import subprocess
 from contextlib import ExitStack
 from dataclasses import dataclass
 
@@ -67,6 +68,15 @@ def test_a_command_of_the_python_page_succeeds(command):
     done = python(*command, cwd=ROOT)
     assert done.returncode == 0, done.stdout + done.stderr
     assert "bound" in done.stdout
+
+
+def test_the_readme_shows_what_its_first_command_prints(binary):
+    blocks = dict(reversed(BLOCK.findall((ROOT / "README.md").read_text(encoding="utf-8"))))
+    arguments = shlex.split(blocks["sh"].splitlines()[0].partition(" -- ")[2], comments=True)
+    printed = subprocess.check_output([binary, *arguments], cwd=ROOT, text=True)
+    shown = blocks["console"].partition("\n\n")[2]
+    time = re.compile(r"\([\d.]+m?s\)")
+    assert time.sub("", printed) == time.sub("", shown)
 
 
 def test_the_packages_own_example_runs():
