@@ -10,7 +10,8 @@ use super::{
 
 /// What adding up costs and payments can be off by, as a share of their size.
 const ROUNDING: f64 = 2.0 * f64::EPSILON;
-/// What solvers can be off by: these shares of the money that changes hands, and of the costs offered.
+/// What solvers can be off by: these shares of the money that changes hands, and of the costs.
+/// Costs offered at other prices count for one unit at most, since a wild step can make them any size.
 const NOISE: (f64, f64) = (1e-9, 1e-13);
 /// A gap within that noise is given this many rounds to halve. Then an optimum of zero, whose relative
 /// gap is always 1, counts as reached; after `HOPELESS` rounds, any other run has stalled.
@@ -83,7 +84,7 @@ impl Certificate {
         self.bound = Some(total - worth(limits, prices));
         self.offered = offered - worth(limits, prices);
         self.rounding = ROUNDING * (terms + costs);
-        self.noise = NOISE.0 * terms + NOISE.1 * bundle.cost_size();
+        self.noise = NOISE.0 * terms + NOISE.1 * (costs + bundle.cost_size().min(1.0));
     }
 
     /// Counts the rounds for which the gap has stayed within the noise without halving.
