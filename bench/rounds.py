@@ -7,13 +7,9 @@ import matplotlib.pyplot as plt
 from . import reference
 from .product import GAP, ROOT, Run, check, run
 
-STEPS = [
-    f"{rule}:1e{power}"
-    for rule in ("length", "diminishing", "diminishing-length")
-    for power in range(-4, 3)
-]
+STEPS = [f"diminishing-length:1e{power}" for power in range(-4, 3)]
 # Every step gets the first number of rounds, and the best few of them the second.
-TRIAL, FINALISTS, FINAL = 100, 3, 1000
+TRIAL, FINALISTS, FINAL = 25, 1, 200
 
 
 def errors(done: Run, optimum: float) -> list[float]:
