@@ -13,7 +13,7 @@ use crate::answer::{Answer, ZERO_COST, is_idle, usage};
 /// The relative precision expected of a solver, on the terms of the two offers compared.
 pub const TOLERANCE: f64 = 1e-6;
 
-/// Its noise around zero, relative to the largest terms that the part ever has at those prices.
+/// A solver's noise around zero, relative to the largest terms that the part ever has at those prices.
 pub const NOISE: f64 = 1e-7;
 
 /// A way to read an offer. Its true cost is `cost` × the cost it states plus `charges` × its own

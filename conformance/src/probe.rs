@@ -1,5 +1,5 @@
-//! Chooses the prices to ask: first a ladder, to find the scale at which the agent reacts, and
-//! then a spread around the rungs at which it did.
+//! Chooses the prices to ask: first a ladder, whose rungs are one price vector times each power of
+//! ten, to find the scale at which the agent reacts, and then random prices at those scales.
 
 use std::collections::BTreeMap;
 
@@ -27,7 +27,7 @@ const SPREAD_PROBES: usize = 24;
 const LEAST_USAGE_STRIDE: usize = 4;
 
 /// A smaller relative change in an offer is a solver's noise.
-pub const NOISE: f64 = 1e-4;
+pub const LEAST_CHANGE: f64 = 1e-4;
 
 /// The same agent gets the same probes, so that a fault can be seen to be mended.
 const SEED: u64 = 1;
@@ -171,7 +171,7 @@ impl Survey {
                 .iter()
                 .zip(&self.resources)
                 .any(|(change, resource)| {
-                    change.abs() > NOISE * largest + ZERO_USAGE * size(resource)
+                    change.abs() > LEAST_CHANGE * largest + ZERO_USAGE * size(resource)
                 })
     }
 

@@ -43,9 +43,9 @@ impl StandIn {
     pub fn listen(address: SocketAddr, patience: Duration) -> io::Result<Self> {
         let incoming = TcpIncoming::bind(address)?.with_nodelay(Some(true));
         let address = incoming.local_addr()?;
-        let (door, arrivals) = mpsc::channel(1);
+        let (joins, arrivals) = mpsc::channel(1);
         let service =
-            CoordinatorServer::new(Door(door)).max_decoding_message_size(MAX_MESSAGE_BYTES);
+            CoordinatorServer::new(JoinService(joins)).max_decoding_message_size(MAX_MESSAGE_BYTES);
         tokio::spawn(Server::builder().serve_with_incoming(service, incoming));
         Ok(Self {
             address,
@@ -296,10 +296,11 @@ impl Link {
     }
 }
 
-struct Door(mpsc::Sender<Link>);
+/// Hands an agent's stream to the stand-in, and refuses any further one.
+struct JoinService(mpsc::Sender<Link>);
 
 #[tonic::async_trait]
-impl Coordinator for Door {
+impl Coordinator for JoinService {
     type JoinStream = UnboundedReceiverStream<Result<CoordinatorMessage, Status>>;
 
     async fn join(

@@ -1,4 +1,4 @@
-//! A table that grows by stretches of time, none of which a crash can double or lose.
+//! Appending to a table so that a crash neither repeats nor loses rows.
 
 use std::fs::{self, File};
 use std::io::{self, ErrorKind, Write};

@@ -56,7 +56,7 @@ pub fn complete_credentials<'a>(
         .chain(hosts.iter().cloned())
         .collect();
     folder.check_hosts(&hosts)?;
-    folder.found_authority()?;
+    folder.ensure_authority()?;
     folder.certify("coordinator", &hosts)?;
     let agents = agents.map(|name| format!("agents/{}", file_stem(name)));
     for party in agents.chain(["operator".into()]) {
@@ -111,7 +111,7 @@ impl Folder<'_> {
         }
     }
 
-    fn found_authority(&mut self) -> Result<(), Error> {
+    fn ensure_authority(&mut self) -> Result<(), Error> {
         if self.read("ca.pem")?.is_some() {
             return Ok(());
         }

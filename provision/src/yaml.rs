@@ -1,4 +1,8 @@
 //! Writes YAML that versions 1.1 and 1.2 read alike: any text in doubt is quoted.
+//!
+//! `serde-saphyr` could write these documents too. But `deploy` refuses to replace a file whose
+//! bytes differ, taking it for one that the user has edited. So the layout must not change with a
+//! library's version.
 
 use std::fmt::Write;
 

@@ -1,6 +1,7 @@
 //! Numbers and spans of time, rounded for reading.
 
-/// A number rounded to `digits` significant digits, with an exponent only when it is extreme.
+/// For a sentence: at most `digits` significant digits, without trailing zeros. Only a very large
+/// or small number has an exponent.
 pub fn number(value: f64, digits: usize) -> String {
     let rounded = format!("{value:.*e}", digits - 1).parse().unwrap_or(value);
     if rounded == 0.0 {
@@ -12,7 +13,7 @@ pub fn number(value: f64, digits: usize) -> String {
     }
 }
 
-/// `value` to that many significant digits, with an exponent only when it is very large or small.
+/// For a column: like [`number`], but trailing zeros and all digits before the point are kept.
 pub fn significant(value: f64, digits: usize) -> String {
     if value == 0.0 {
         return "0".into();

@@ -10,7 +10,7 @@ use shadowprice_proto::{Offer, Restriction};
 use super::{Abilities, Narrowing, Trial, amount, is_plan};
 use crate::answer::{Question, size};
 use crate::fault::Fault;
-use crate::probe::{NOISE, Survey};
+use crate::probe::{LEAST_CHANGE, Survey};
 use crate::stand_in::Subject;
 
 /// How often each kind of restriction is asked.
@@ -192,5 +192,5 @@ fn widest(a: &Offer, b: &Offer, resources: &[Resource]) -> Option<u32> {
     };
     let differences = a.index.iter().chain(&b.index).map(difference);
     let (resource, most) = differences.max_by(|a, b| a.1.total_cmp(&b.1))?;
-    (most > NOISE).then_some(resource)
+    (most > LEAST_CHANGE).then_some(resource)
 }

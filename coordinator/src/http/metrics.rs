@@ -1,4 +1,9 @@
 //! A status in Prometheus's text format.
+//!
+//! The `prometheus` and `prometheus-client` crates are built around a registry of live counters.
+//! Here every value is read from one `Status` at each scrape, so that the samples agree and an
+//! unknown value or a removed agent has none. A custom collector for either crate would need the
+//! same list of metrics, and would replace only the few lines that print a sample.
 
 use std::fmt::{self, Display, Formatter};
 

@@ -33,7 +33,8 @@ pub(super) struct Header {
     /// Where the zone of each expected column of times is.
     pub(super) zones: Vec<Option<usize>>,
     titles: Vec<String>,
-    /// Whether a row whose cells slid to the right must show it in a cell past the header.
+    /// Whether the last column is never empty. An unquoted separator in a row then always pushes a
+    /// cell past the header, where it is noticed.
     ends_with_required: bool,
 }
 
@@ -56,7 +57,7 @@ impl Header {
                 if header.missing(columns).is_none() {
                     return header
                         .with_zones(columns)
-                        .without_doubt(columns)
+                        .refuse_lookalikes(columns)
                         .map_err(|cause| file.at(line).error(cause));
                 }
                 if header.likeness() > closest.as_ref().map_or((0, 0), Self::likeness) {
@@ -205,7 +206,7 @@ impl Header {
     }
 
     /// Refuses an extra column that may have been meant as an expected one.
-    fn without_doubt(self, columns: &[Column]) -> Result<Self, String> {
+    fn refuse_lookalikes(self, columns: &[Column]) -> Result<Self, String> {
         for title in self.extra_titles() {
             for (column, position) in columns.iter().zip(&self.positions) {
                 if column.is_named_by(title) {

@@ -40,6 +40,7 @@ impl<'a> Records<'a> {
 
 /// A cell without its padding, and without the quotes that padding hid from the CSV reader.
 pub(super) fn trim(cell: &str) -> &str {
+    // Nearly every cell starts and ends with ASCII that is neither a space nor a quote.
     if let [b'#'..=b'z', .., b'#'..=b'z'] = cell.as_bytes() {
         return cell;
     }

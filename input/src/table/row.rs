@@ -43,7 +43,8 @@ impl<'a> Row<'a> {
     }
 
     /// Whether the row is a note, with one cell where the header has several, or is labelled in
-    /// `column` as a row of totals. Only where all other cells may be empty would it pass for data.
+    /// `column` as a row of totals. A table whose other cells may all be empty must ask this, or it
+    /// would read such a row as data.
     pub fn is_note_or_total(&self, column: usize) -> bool {
         let label = self
             .optional(column)

@@ -80,12 +80,12 @@ impl Clock {
         self.start.as_second()
     }
 
-    /// The length of a slot.
+    /// The length of a slot, in seconds.
     pub fn slot_seconds(&self) -> u32 {
         self.slot_seconds
     }
 
-    /// The length of a slot.
+    /// The length of a slot, in hours.
     pub fn slot_hours(&self) -> f64 {
         f64::from(self.slot_seconds) / 3600.0
     }

@@ -3,6 +3,10 @@
 //! An interior-point answer is accurate only against the largest cost, stays just inside its
 //! bounds, and cannot tell a faint ray from a level direction. From its guess of which bounds hold,
 //! a few steps here reach a plan in which every comparison is made against its own terms.
+//!
+//! No library is used for these steps. `microlp` has no quadratic costs. HiGHS has them, but its
+//! bindings compile it from C++, which would add CMake, libclang and that compilation to every
+//! first build.
 
 use super::block::{Answer, Block, Slope};
 use super::interior::Estimate;
