@@ -34,11 +34,21 @@ class Assignment:
         return cls(costs, weights, np.array([model["limit"] for model in models]))
 
     @classmethod
-    def generate(cls, machines: int, jobs: int) -> "Assignment":
-        """Type E of Yagiura et al., where light jobs are dear, in whole numbers as they have it."""
+    def generate(cls, machines: int, jobs: int, kind: str = "e") -> "Assignment":
+        """One of the literature's types C, D and E. In the last two, light jobs are dear."""
         rng, shape = np.random.default_rng(1), (machines, jobs)
-        weights = (1 - 10 * np.log(1 - rng.random(shape))).astype(np.int64)
-        costs = np.maximum(1000 // weights - rng.integers(0, 10, shape, endpoint=True), 1)
+
+        def uniform(least: int, most: int) -> Integers:
+            return rng.integers(least, most, shape, endpoint=True)
+
+        if kind == "c":
+            weights, costs = uniform(5, 25), uniform(10, 50)
+        elif kind == "d":
+            weights = uniform(1, 100)
+            costs = 111 - weights + uniform(-10, 10)
+        else:
+            weights = (1 - 10 * np.log(1 - rng.random(shape))).astype(np.int64)
+            costs = np.maximum(1000 // weights - uniform(0, 10), 1)
         return cls(costs, weights, (0.8 * weights.sum(axis=1) / machines).astype(np.int64))
 
     def write(self, folder: Path) -> Path:

@@ -101,9 +101,13 @@ def peer(script: str, model: Path, split: Path, limit: float) -> str:
 
 def measure(_scratch: Path) -> list[list[str]]:
     """HiGHS gets as long to solve as the whole process of `blocks` took."""
+    folder = reference.ready_made() / "decomposed"
+    if not folder.is_dir():
+        print(f"Skipped: the models of GCG's test set are not in {folder}.\n")
+        return []
     table = [["model", "optimum", "`blocks --whole`", "GCG", "HiGHS, given as long"]]
     for name, optimum in MODELS.items():
-        split = reference.folder("decomposed", among=".") / name
+        split = folder / name
         model = split.with_suffix(".lp")
         own, seconds = ours(model, split, optimum)
         gcg = peer(GCG, model, split, MOST_SECONDS) if find_spec("pygcgopt") else "not installed"
@@ -114,4 +118,5 @@ def measure(_scratch: Path) -> list[list[str]]:
 
 
 if __name__ == "__main__":
-    print(markdown(measure(Path())))
+    if rows := measure(Path()):
+        print(markdown(rows))

@@ -1,6 +1,7 @@
 """Flow problems: read, generated, stated whole, and checked without a solver."""
 
 import csv
+from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -24,6 +25,8 @@ class Network:
     weights: Vector
     max_rates: Vector
     routes: list[list[int]]
+    sources: list[int]
+    """By flow, the number of the agent that owns it."""
 
     @classmethod
     def read(cls, folder: Path) -> "Network":
@@ -31,12 +34,14 @@ class Network:
         links = table(folder / problem["resources"][0]["file"])
         numbers = {link["name"]: number for number, link in enumerate(links)}
         models = [tomllib.loads((folder / a["model"]).read_text()) for a in problem["agents"]]
-        flows = [flow for model in models for flow in table(folder / model["flows"])]
+        owned = [table(folder / model["flows"]) for model in models]
+        flows = [flow for rows in owned for flow in rows]
         return cls(
             np.array([link["capacity"] for link in links], float),
             np.array([flow["weight"] for flow in flows], float),
             np.array([flow["max_rate"] for flow in flows], float),
             [[numbers[link] for link in flow["route"].split()] for flow in flows],
+            [source for source, rows in enumerate(owned) for _ in rows],
         )
 
     @classmethod
@@ -46,21 +51,24 @@ class Network:
         lengths = rng.integers(3, 9, flows)
         routes = [rng.choice(links, length, replace=False).tolist() for length in lengths]
         capacities = 10 ** rng.uniform(2, 4, links)
-        return cls(capacities, rng.uniform(0.5, 2, flows), np.full(flows, 1000.0), routes)
+        sources = [flow % AGENTS for flow in range(flows)]
+        return cls(capacities, rng.uniform(0.5, 2, flows), np.full(flows, 1000.0), routes, sources)
 
     def write(self, folder: Path) -> Path:
         folder.mkdir()
         links = (f"l{number},{capacity}\n" for number, capacity in enumerate(self.capacities))
         (folder / "links.csv").write_text("name,capacity\n" + "".join(links))
-        names = [f"source-{number}" for number in range(AGENTS)]
-        for first, name in enumerate(names):
+        owned: dict[str, list[int]] = defaultdict(list)
+        for flow, source in enumerate(self.sources):
+            owned[f"source-{source}"].append(flow)
+        for name, flows in owned.items():
             (folder / f"{name}.toml").write_text(f'kind = "flows"\nflows = "{name}.csv"\n')
             lines = ["id,weight,max_rate,route\n"]
-            for flow in range(first, len(self.routes), AGENTS):
+            for flow in flows:
                 route = " ".join(f"l{link}" for link in self.routes[flow])
                 lines.append(f"{flow},{self.weights[flow]},{self.max_rates[flow]},{route}\n")
             (folder / f"{name}.csv").write_text("".join(lines))
-        return write_problem(folder, '[[resources]]\nfile = "links.csv"\n', names)
+        return write_problem(folder, '[[resources]]\nfile = "links.csv"\n', owned)
 
     def usage(self) -> sparse.csr_matrix:
         ends = np.cumsum([0, *map(len, self.routes)])

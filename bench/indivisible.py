@@ -14,14 +14,7 @@ from .assignment import Assignment
 from .product import VIOLATION, Json, require, run, timed
 from .speed import fleet
 
-# The folder of each problem, and its published optimum.
-ASSIGNMENTS = {
-    "assign-c05100": ("problems", 1931),
-    "assign-d10200": ("problems", 12430),
-    "assign-e20200": ("problems", 22379),
-    "assign-c10400": ("larger", 5597),
-    "assign-e15900": ("larger", 102421),
-}
+ASSIGNMENTS = [name for name in reference.NAMES if name not in reference.CONVEX]
 SECONDS = 30
 MIN_KW = 4.1
 
@@ -56,9 +49,10 @@ def highs_assignment(problem: Assignment, seconds: float) -> tuple[float, float]
 def assignment(_: Path) -> list[list[str]]:
     table = [["problem", "status", "first at", "best at", "ends at", "over the optimum", "gap"]]
     table[0] += ["HiGHS: over the optimum", "ends at"]
-    for name, (among, optimum) in ASSIGNMENTS.items():
-        folder = reference.folder(name, among)
+    for name in ASSIGNMENTS:
+        folder = reference.folder(name)
         problem, ours = Assignment.read(folder), run(folder, "--whole", f"--time-limit={SECONDS}s")
+        optimum = reference.whole_optimum(name) or ours.result["whole_bound"]
         check_assignment(problem, ours.result, optimum)
         cost = ours.result["cost"]
         first = next(row["elapsed"] for row in ours.rounds if row["cost"] is not None)
@@ -66,8 +60,9 @@ def assignment(_: Path) -> list[list[str]]:
         theirs, seconds = highs_assignment(problem, SECONDS)
         times = [f"{each:.2g} s" for each in (first, best, ours.seconds)]
         ratios = [f"{each:.3%}" for each in (cost / optimum - 1, ours.result["gap"])]
-        peer = [f"{round(theirs) / optimum - 1:.3%}", f"{seconds:.2g} s"]
-        table.append([name, f"`{ours.result['status']}`", *times, *ratios, *peer])
+        peer = [f"{np.round(theirs) / optimum - 1:.3%}", f"{seconds:.2g} s"]
+        label = f"{name}, against our bound" if reference.is_generated(name) else name
+        table.append([label, f"`{ours.result['status']}`", *times, *ratios, *peer])
     return table
 
 

@@ -1,15 +1,22 @@
-"""Rounds on the reference problems, beside the classical update with its best step."""
+"""Rounds on the reference problems, beside the classical update with its best step.
 
+`bench/run rounds` searches for those steps. `python -m bench.rounds` takes them from the table in
+docs/performance.md, and so remakes that table and its plot much sooner.
+"""
+
+import sys
+import tempfile
+from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 
-from . import reference
+from . import classical, page, reference
 from .product import GAP, ROOT, Run, check, run
 
-STEPS = [f"diminishing-length:1e{power}" for power in range(-4, 3)]
-# Every step gets the first number of rounds, and the best few of them the second.
-TRIAL, FINALISTS, FINAL = 25, 1, 200
+# By problem, the errors of `auto` and of the classical update.
+Curves = dict[str, tuple[list[float], list[float]]]
 
 
 def errors(done: Run, optimum: float) -> list[float]:
@@ -17,42 +24,27 @@ def errors(done: Run, optimum: float) -> list[float]:
     return [(optimum - row["bound"]) / abs(optimum) for row in done.rounds]
 
 
-def score(errors: list[float]) -> tuple[int, float]:
-    met = (round for round, error in enumerate(errors, 1) if error <= GAP)
-    return next(met, FINAL + 1), errors[-1]
-
-
-def best_classical(name: str, optimum: float, scratch: Path) -> tuple[str, list[float]]:
-    # The update does not depend on parts, and is quicker without them.
+def without_parts(name: str, scratch: Path) -> Path:
+    """The classical update does not depend on parts, and is quicker without them."""
     problem = reference.copy(name, scratch / name)
     for model in set(problem.glob("*.toml")) - {problem / "problem.toml"}:
         model.write_text("parts = 1\n" + model.read_text())
-
-    def attempt(step: str, rounds: int) -> list[float]:
-        return errors(run(problem, "--step", step, "--max-rounds", str(rounds)), optimum)
-
-    finalists = sorted(STEPS, key=lambda step: score(attempt(step, TRIAL)))[:FINALISTS]
-    return min(((step, attempt(step, FINAL)) for step in finalists), key=lambda it: score(it[1]))
+    return problem
 
 
-def measure(scratch: Path) -> list[list[str]]:
-    table = [["problem", "`auto`", "classical: best step", "rounds for the bound alone"]]
+def attempt(problem: Path, optimum: float, step: str, rounds: int) -> list[float]:
+    return errors(run(problem, "--step", step, "--max-rounds", str(rounds)), optimum)
+
+
+def draw(curves: Curves) -> None:
     plt.rcParams |= {"svg.fonttype": "none", "svg.hashsalt": "rounds", "font.size": 9}
     figure, grid = plt.subplots(
         2, 4, figsize=(10, 4.6), sharex=True, sharey=True, layout="constrained"
     )
-    for (name, (optimum, _)), axes in zip(reference.PROBLEMS.items(), grid.flat, strict=False):
-        done = run(reference.folder(name))
-        check(done.result, optimum)
-        step, classical = best_classical(name, optimum, scratch)
-        met, left = score(classical)
-        outcome = str(met) if met <= FINAL else f"{left:.2%} off after {FINAL}"
-        table.append([name, str(done.result["rounds"]), f"`{step}`", outcome])
-
-        for label, curve in [("auto", errors(done, optimum)), ("classical, best step", classical)]:
-            axes.loglog(
-                range(1, len(curve) + 1), [max(error, 1e-5) for error in curve], label=label
-            )
+    for (name, pair), axes in zip(curves.items(), grid.flat, strict=False):
+        for label, curve in zip(("auto", "classical, best step"), pair, strict=True):
+            shown = [max(error, GAP / 10) for error in curve]
+            axes.loglog(range(1, len(curve) + 1), shown, label=label)
         axes.axhline(GAP, color="grey", linestyle=":", label="gap target")
         axes.set_title(name)
         axes.minorticks_off()
@@ -61,4 +53,34 @@ def measure(scratch: Path) -> list[list[str]]:
     figure.supxlabel("round")
     figure.supylabel("(optimum − bound) / |optimum|")
     figure.savefig(ROOT / "docs/images/rounds.svg", metadata={"Date": None, "Creator": None})
+
+
+def measure(scratch: Path, steps: Mapping[str, str] | None = None) -> list[list[str]]:
+    """Searches for each problem's classical step, unless `steps` has them."""
+    table = [["problem", "`auto`", "classical: best step", "rounds for the bound alone"]]
+    curves: Curves = {}
+    for name in reference.PROBLEMS:
+        optimum, done = reference.optimum(name), run(reference.folder(name))
+        check(done.result, optimum)
+        peer = partial(attempt, without_parts(name, scratch), optimum)
+        step = steps[name] if steps else classical.tune(peer, optimum)
+        curves[name] = errors(done, optimum), peer(step, classical.MOST_ROUNDS)
+        met, left = classical.score(curves[name][1])
+        outcome = str(met) if left <= GAP else f"{left:.3%} off after {classical.MOST_ROUNDS:,}"
+        table.append([name, str(done.result["rounds"]), f"`{step}`", outcome])
+        print(*table[-1], sep=" | ", file=sys.stderr)
+    if page.is_writable():
+        draw(curves)
     return table
+
+
+def main() -> None:
+    if not page.is_writable():
+        raise SystemExit("the table's steps are for the public data: run `bench/run rounds`")
+    steps = {name: step.strip("`") for name, _, step, _ in page.read("rounds")}
+    with tempfile.TemporaryDirectory() as scratch:
+        page.publish("rounds", measure(Path(scratch), steps))
+
+
+if __name__ == "__main__":
+    main()

@@ -30,15 +30,11 @@ def row(name: str, done: Run) -> list[str]:
 
 
 def growth(scratch: Path) -> list[list[str]]:
-    table, runs = [HEADER], []
-    for copies in (30, 300):
-        problem = fleet(copies)
-        runs.append(timed(problem.write(scratch / str(copies)), 5))
-        problem.check(runs[-1].result)
-        table.append(row(f"{sum(map(len, problem.fleets)):,} vehicles", runs[-1]))
-    small, large = runs
-    ratios = large.seconds / small.seconds, large.megabytes / small.megabytes
-    return [*table, ["ratio", "", *(f"{ratio:.1f}×" for ratio in ratios)]]
+    """Ten times the fleet that `speed.large_fleet` times."""
+    problem = fleet(300)
+    done = timed(problem.write(scratch / "fleet"), 5)
+    problem.check(done.result)
+    return [HEADER, row(f"{sum(map(len, problem.fleets)):,} vehicles", done)]
 
 
 def wide(scratch: Path) -> list[list[str]]:

@@ -8,7 +8,6 @@ from pathlib import Path
 
 from . import reference
 from .charging import Charging
-from .flows import Network
 from .product import GAP, Run, require, timed
 from .whole import Answer, Whole, solve_clarabel, solve_highs
 
@@ -62,10 +61,8 @@ def row(name: str, ours: Run, whole: Whole, repeats: int, limit: float) -> list[
 def reference_problems(_: Path) -> list[list[str]]:
     table = [HEADER]
     for name in reference.CONVEX:
-        folder = reference.folder(name)
-        problem = Charging.read(folder) if name.startswith("charging") else Network.read(folder)
-        ours = timed(folder, 9, reference.PROBLEMS[name][0])
-        table.append(row(name, ours, problem.whole(), repeats=5, limit=10))
+        ours = timed(reference.folder(name), 9, reference.optimum(name))
+        table.append(row(name, ours, reference.read_convex(name).whole(), repeats=5, limit=10))
     return table
 
 

@@ -1,0 +1,1 @@
+"""Quick tests of the benchmark's own logic."""
