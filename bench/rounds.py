@@ -43,8 +43,10 @@ def draw(curves: Curves) -> None:
     )
     for (name, pair), axes in zip(curves.items(), grid.flat, strict=False):
         for label, curve in zip(("auto", "classical, best step"), pair, strict=True):
-            shown = [max(error, GAP / 10) for error in curve]
+            # An error of zero has no logarithm. The floor lies below the axes.
+            shown = [max(error, GAP / 100) for error in curve]
             axes.loglog(range(1, len(curve) + 1), shown, label=label)
+        axes.set_ylim(GAP / 10, 2)
         axes.axhline(GAP, color="grey", linestyle=":", label="gap target")
         axes.set_title(name)
         axes.minorticks_off()
