@@ -122,6 +122,20 @@ impl Master {
         only
     }
 
+    /// The same with one more resource for each direction, whose usage is the others' along it. All of them get
+    /// a new `floor`.
+    pub fn with_sums(&self, directions: &[Vec<f64>], floor: Vec<Option<f64>>) -> Self {
+        let sums = directions.iter().map(|along| dot(&self.slope, along));
+        Self {
+            slope: self.slope.iter().copied().chain(sums).collect(),
+            floor,
+            blocks: self.blocks.clone(),
+            errors: self.errors.clone(),
+            patterns: self.patterns.with_sums(directions),
+            lengths: self.lengths.clone(),
+        }
+    }
+
     /// What the offers held say that the dual gains by `step`. The true gain is never more.
     pub fn gain(&self, step: &[f64]) -> f64 {
         let values = self.values(step);

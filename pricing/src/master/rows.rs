@@ -183,6 +183,18 @@ impl Rows {
         self.close();
     }
 
+    /// The same rows, each followed by its products with the `directions`, which are as long as a row can be.
+    pub fn with_sums(&self, directions: &[Vec<f64>]) -> Self {
+        let mut longer = Self::default();
+        for row in self.iter() {
+            let sums = (0..)
+                .zip(directions)
+                .map(|(k, along)| (along.len() + k, row.dot(along)));
+            longer.push_entries(row.entries().chain(sums));
+        }
+        longer
+    }
+
     /// `rows·vector`.
     pub fn times(&self, vector: &[f64]) -> Vec<f64> {
         self.iter().map(|row| row.dot(vector)).collect()

@@ -5,6 +5,7 @@ mod context;
 mod curvature;
 mod domain;
 mod lbfgs;
+mod level;
 mod parameter;
 mod proximal;
 mod scaling;
@@ -17,6 +18,7 @@ pub(super) use self::{
     context::{Answer, Context, Proposal},
     domain::leave_rays,
     lbfgs::{Lbfgs, Point, Test},
+    level::Levels,
     parameter::Parameter,
     proximal::{Prediction, Proximal},
     scaling::Scaling,

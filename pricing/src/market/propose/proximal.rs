@@ -7,6 +7,7 @@ use super::{
     WIDE,
     context::{Answer, Context, Proposal},
     curvature, domain,
+    level::Levels,
     parameter::Parameter,
     scaling::Scaling,
     supply,
@@ -16,7 +17,7 @@ use crate::{
         noise,
         store::{MEMORY, Model, escape},
     },
-    master::{Accuracy, Metric, Rows, Solution, dot},
+    master::{Accuracy, Master, Metric, Rows, Solution, dot},
 };
 
 /// A step is serious, and moves the centre, when it brings this share of the gain predicted for it.
@@ -168,8 +169,18 @@ impl Proximal {
         } else {
             curvature::estimate(&model, context)
         };
-        let (mut solution, gain) = self.lengthened(&model, &curvature, context);
+        let levels = self.levels(&model, context);
+        let extended = levels.as_ref().map(|levels| levels.extend(&curvature));
+        let (mut solution, gain) = self.lengthened(
+            &model,
+            levels.as_ref().map_or(&model.master, |own| &own.master),
+            extended.as_ref().unwrap_or(&curvature),
+            context,
+        );
         let binding = dot(&solution.step, &solution.step) / gain;
+        if let Some(levels) = &levels {
+            solution.step = levels.fold(&solution.step);
+        }
         self.prediction =
             (binding.is_normal() && gain > 0.0).then_some(Prediction { gain, binding });
 
@@ -207,16 +218,36 @@ impl Proximal {
         }
     }
 
-    /// Solves the master, and returns the gain that it predicts too. If that is too little, α is
+    fn levels(&self, model: &Model, context: &Context) -> Option<Levels> {
+        if self.is_safeguarded() {
+            return None;
+        }
+        let Context {
+            limits,
+            store,
+            sizes,
+            ..
+        } = *context;
+        Levels::of(
+            &model.master,
+            store.groups.len(),
+            &model.resources,
+            limits,
+            sizes,
+        )
+    }
+
+    /// Solves the `master` of the `model`, and returns the gain that it predicts too. If that is too little, α is
     /// lengthened until it is enough, which is the noise attenuation of inexact bundle methods.
     fn lengthened(
         &mut self,
         model: &Model,
+        master: &Master,
         curvature: &Rows,
         context: &Context,
     ) -> (Solution, f64) {
         let farthest = (OVERSHOOT * context.outweighing).max(model.dearest(&model.centre));
-        let excess = excess_squared(model)
+        let excess = excess_squared(&model.master)
             .sqrt()
             .min(context.distance.unwrap_or(1.0));
         let longest = farthest / excess.max(LEAST_EXCESS);
@@ -233,13 +264,14 @@ impl Proximal {
         let solve = |parameter| {
             let solution = solve(
                 model,
+                master,
                 parameter,
                 curvature,
                 accuracy,
                 known.as_deref(),
                 context,
             );
-            let gain = model.master.gain(&solution.step);
+            let gain = master.gain(&solution.step);
             (solution, gain)
         };
         let safeguarded = self.is_safeguarded();
@@ -277,8 +309,8 @@ impl Proximal {
 }
 
 /// The squared length of the excess at the centre, on the prices that are free to follow it.
-fn excess_squared(model: &Model) -> f64 {
-    let slopes = model.master.slope.iter().zip(&model.master.floor);
+fn excess_squared(master: &Master) -> f64 {
+    let slopes = master.slope.iter().zip(&master.floor);
     slopes
         .filter(|(slope, floor)| **slope > 0.0 || **floor != Some(0.0))
         .map(|(s, _)| s * s)
@@ -287,7 +319,7 @@ fn excess_squared(model: &Model) -> f64 {
 
 fn first_step(model: &Model) -> f64 {
     // An excess that may be noise must not call for huge prices.
-    let excess = excess_squared(model).max(noise::solver(1.0).powi(2));
+    let excess = excess_squared(&model.master).max(noise::solver(1.0).powi(2));
     let dearest = model.dearest(&model.centre);
     let step = FIRST_SHARE
         * if dearest > 0.0 {
@@ -304,15 +336,16 @@ fn first_step(model: &Model) -> f64 {
 
 fn solve(
     model: &Model,
+    master: &Master,
     parameter: Parameter,
     curvature: &Rows,
     relative: f64,
     weights: Option<&[f64]>,
     context: &Context,
 ) -> Solution {
-    let slope = &model.master.slope;
+    let slope = &master.slope;
     // The gain if no offer held the move back; kept positive for a centre that has no excess.
-    let excess = excess_squared(model)
+    let excess = excess_squared(master)
         .max(1e-6 * dot(slope, slope))
         .max(1e-12);
     let accuracy = Accuracy {
@@ -325,7 +358,5 @@ fn solve(
         weight: parameter.curvature_weight,
         curvature: Some(curvature),
     };
-    model
-        .master
-        .solve_from(weights, metric, accuracy, context.interrupt)
+    master.solve_from(weights, metric, accuracy, context.interrupt)
 }
