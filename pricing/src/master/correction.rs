@@ -7,6 +7,9 @@ use super::{
 
 /// So long that it only keeps a resource that no weight can move from making the system singular.
 const STEP: f64 = 1e60;
+/// This share of each diagonal entry is added to it. With fewer offers than resources, some of the excess is
+/// out of their reach, and an undamped step would magnify the rounding in that part beyond all the rest.
+const DAMPING: f64 = 1e-11;
 /// The share of the excess that an iterative solve may leave.
 const LEFT: f64 = 1e-6;
 
@@ -42,7 +45,7 @@ impl Master {
     ) -> Option<Vec<f64>> {
         let squares: Vec<f64> = weights.iter().map(|weight| weight * weight).collect();
         let is_spare = |i: usize| self.floor[i].is_some() && excess[i] < 0.0;
-        let (barrier, right): (Vec<f64>, Vec<f64>) = (0..excess.len())
+        let (mut barrier, right): (Vec<f64>, Vec<f64>) = (0..excess.len())
             .map(|i| {
                 if is_spare(i) {
                     (excess[i].powi(2), 0.0)
@@ -51,7 +54,15 @@ impl Master {
                 }
             })
             .unzip();
-        let mut normal = Normal::new(self, Metric::plain(STEP), None, interrupt);
+        for block in &self.blocks {
+            for row in block.span.clone() {
+                let (length, pattern) = self.row(block, row);
+                for (i, value) in pattern.entries() {
+                    barrier[i] += DAMPING * squares[row] * (length * value).powi(2);
+                }
+            }
+        }
+        let mut normal = Normal::singular(self, Metric::plain(STEP), interrupt);
         if !normal.update(&squares, &barrier) {
             return None;
         }

@@ -81,6 +81,8 @@ pub(super) struct Normal<'a> {
     interrupt: Interrupt<'a>,
     /// Chosen at the first update, unless it is given.
     method: Option<Method>,
+    /// Whether `D` is next to nothing. The system in the offers divides by it.
+    is_singular: bool,
     state: Option<State>,
 }
 
@@ -106,7 +108,16 @@ impl<'a> Normal<'a> {
             metric,
             interrupt,
             method,
+            is_singular: false,
             state: None,
+        }
+    }
+
+    /// For a metric that only keeps the matrix from being singular.
+    pub fn singular(master: &'a Master, metric: Metric<'a>, interrupt: Interrupt<'a>) -> Self {
+        Self {
+            is_singular: true,
+            ..Self::new(master, metric, None, interrupt)
         }
     }
 
@@ -126,7 +137,12 @@ impl<'a> Normal<'a> {
             }
         });
         state.system.weigh(master, ratios, barrier);
-        let method = *self.method.get_or_insert_with(|| state.first_method());
+        let method = *self
+            .method
+            .get_or_insert_with(|| match state.first_method() {
+                Method::ByOffer { .. } if self.is_singular => Method::Direct,
+                method => method,
+            });
         state.prepared = None;
         self.method = state
             .system
