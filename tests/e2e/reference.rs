@@ -8,9 +8,9 @@ const PROBLEMS: [(&str, &str, f64, u32); 7] = [
     ("charging-wear", "optimal", 4270.465749, 30),
     ("geant", "optimal", -3482.628725, 15),
     ("germany50", "optimal", -4403.257124, 15),
-    ("assign-c05100", "relaxed", 1929.666667, 45),
-    ("assign-d10200", "relaxed", 12425.61462, 110),
-    ("assign-e20200", "relaxed", 22376.762, 80),
+    ("assign-c05100", "relaxed", 1929.666667, 35),
+    ("assign-d10200", "relaxed", 12425.61462, 50),
+    ("assign-e20200", "relaxed", 22376.762, 35),
 ];
 
 /// The optima are quoted to eight digits or more.

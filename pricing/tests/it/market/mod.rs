@@ -9,6 +9,7 @@ mod hazards;
 mod inexact;
 mod infeasible;
 mod late;
+mod levels;
 mod noise;
 pub mod problem;
 mod random;
