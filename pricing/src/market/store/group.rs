@@ -178,6 +178,10 @@ impl Group {
     /// offers in the blend, the best at `centre`, and the least and greatest of a group that touches one
     /// resource, between which it can balance that resource.
     pub fn prune(&mut self, round: u64, centre: &[f64]) {
+        // Two offers are one row of the master. A part that forgot the other would only jump to it again.
+        if self.columns.len() <= 2 {
+            return;
+        }
         let mut oldest = (round, 0);
         if let Some(surplus) = self.columns.len().checked_sub(centre.len() + SPARE_COLUMNS) {
             let mut ages: Vec<_> = self.columns.iter().map(|c| (c.used, c.round)).collect();
