@@ -7,7 +7,7 @@
 use super::{
     Interrupt, Master, Metric, Solution, Status,
     active::{self, Solver},
-    dot,
+    dot, sweeps,
 };
 
 /// What the proximal term is divided by from pass to pass, and the share of the active-set method's usual
@@ -24,7 +24,7 @@ const ACCURACY: f64 = 0.05;
 const FITS: (f64, f64) = (1e-9, 1e-6);
 /// A blend that is known to cost this share of the cutoff is not worth much work. The next round will have
 /// cheaper ones.
-const NEAR: f64 = 0.25;
+pub(super) const NEAR: f64 = 0.25;
 /// The offers cannot fit if the excess keeps this share of its length in a pass, after this much weakening.
 const STUCK: (f64, f64) = (0.9, 1e5);
 /// A casual search ends once the excess keeps this share, and gets this share of the usual work.
@@ -41,6 +41,16 @@ pub(crate) struct Wish {
     pub cutoff: Option<f64>,
     /// Whether whatever a little work finds will do.
     pub is_casual: bool,
+}
+
+impl Wish {
+    /// The cost that will do, if no blend that fits costs less than `least_cost`.
+    pub(super) fn enough(self, least_cost: f64) -> f64 {
+        let below = self
+            .cutoff
+            .map_or(f64::MIN, |cutoff| cutoff - self.allowance);
+        below.max(least_cost + self.allowance)
+    }
 }
 
 /// What a pass has found.
@@ -63,12 +73,9 @@ impl Progress {
     /// How the search ends here, if it does.
     fn status(&self, wish: Wish, weakening: f64) -> Option<Status> {
         let (fits, kept) = (self.fits(), self.distances.0 / self.distances.1);
-        let enough = wish
-            .cutoff
-            .map_or(f64::MIN, |cutoff| cutoff - wish.allowance);
         let is_stuck =
             self.solved && !fits && weakening.powi(self.pass) >= STUCK.1 && kept > STUCK.0;
-        if is_stuck || (fits && self.cost <= enough.max(self.least_cost + wish.allowance)) {
+        if is_stuck || (fits && self.cost <= wish.enough(self.least_cost)) {
             return Some(Status::Solved);
         }
         let share = wish.cutoff.map_or(0.0, |cutoff| self.least_cost / cutoff);
@@ -82,7 +89,7 @@ impl Progress {
 impl Master {
     /// Weights that fit and are as cheap as wished, or else come about as close to fitting as any. It
     /// starts from the `known` weights, and the `stiffness` by resource, of a proximal master. `None` if
-    /// the active-set method does not suit this master, or fails on it.
+    /// no method that can start from there suits this master, or they fail on it.
     pub fn cheapest(
         &self,
         known: &[f64],
@@ -90,6 +97,11 @@ impl Master {
         wish: Wish,
         interrupt: Interrupt<'_>,
     ) -> Option<Solution> {
+        if sweeps::suits(self)
+            && let Some(solution) = sweeps::cheapest(self, known, wish, interrupt)
+        {
+            return Some(solution);
+        }
         let new = || Solver::new(self, Metric::plain(1.0), Some(known), interrupt);
         let mut solver = active::suits(self).then(new)?;
         let (share, own_share, most) = FIRST_STIFFNESS;

@@ -19,6 +19,7 @@ mod normal;
 mod problem;
 mod rows;
 mod simplex;
+mod sweeps;
 #[cfg(test)]
 mod tests;
 
@@ -117,14 +118,26 @@ impl Master {
     }
 
     /// The same from the `known` weights, by the method that suits its shape. That is quicker, but only
-    /// for a modest accuracy.
+    /// for a modest accuracy. A step that gains less than `least_gain` is of no use, and need not be found.
     pub fn solve_from(
         &self,
         known: Option<&[f64]>,
         metric: Metric<'_>,
         accuracy: Accuracy,
+        least_gain: f64,
         interrupt: Interrupt<'_>,
     ) -> Solution {
+        if let Some(known) = known.filter(|_| sweeps::suits(self))
+            && let Some(solution) = sweeps::step(
+                self,
+                known,
+                metric,
+                (accuracy.relative, least_gain),
+                interrupt,
+            )
+        {
+            return solution;
+        }
         if active::suits(self) {
             let mut solver = active::Solver::new(self, metric, known, interrupt);
             let (at, solved) = solver.minimize(accuracy.relative, accuracy.absolute);

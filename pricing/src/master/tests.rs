@@ -8,7 +8,7 @@ use rand::{RngExt, SeedableRng, rngs::StdRng};
 
 use super::{
     Accuracy, Master, Metric, Reach, Rows, Solution, Status, Wish, active, dot, interior,
-    normal::Method,
+    normal::Method, sweeps,
 };
 
 const NEVER: &dyn Fn() -> bool = &|| false;
@@ -229,6 +229,75 @@ fn the_method_of_multipliers_finds_the_linear_programs_optimum() {
     assert!(solved >= 45, "{solved} of 60");
 }
 
+/// Many parts on a few resources each, with positive prices on inequalities that have room inside them.
+fn roomy_master(rng: &mut StdRng) -> Master {
+    let mut master = Master::new(vec![0.0; 40], vec![Some(-0.5); 40]);
+    for _ in 0..60 {
+        let (first, mut rows) = (rng.random_range(0..30), Rows::default());
+        let support = [0, rng.random_range(1..5), rng.random_range(5..10)].map(|i| first + i);
+        let count = rng.random_range(2..5);
+        for _ in 0..count {
+            rows.push_entries(support.map(|i| (i, rng.random_range(-1.0..1.0))));
+        }
+        master.push(
+            &rows,
+            (0..count).map(|row| f64::from(row > 0) * rng.random_range(0.0..1.0)),
+            false,
+        );
+    }
+    make_fit(&mut master, rng);
+    master
+}
+
+#[test]
+fn a_step_from_sweeps_gains_most_of_clarabels_optimum() {
+    let mut solved = 0;
+    for seed in 0..60 {
+        let rng = &mut StdRng::seed_from_u64(seed);
+        let master = roomy_master(rng);
+        let curvature = rows(40, 7, false, rng);
+        let metric = Metric {
+            step: 10f64.powf(rng.random_range(-1.0..2.0)),
+            weight: f64::from(seed % 3 == 0),
+            curvature: Some(&curvature),
+        };
+        let mut known = vec![0.0; master.errors.len()];
+        master.normalize(&mut known);
+        let found = sweeps::step(&master, &known, metric, (0.01, 0.0), NEVER);
+        if let Some(Solution { step, weights, .. }) =
+            found.filter(|own| own.status == Status::Solved)
+        {
+            let value = master.gain(&step) - 0.5 * dot(&step, &metric.times(&step));
+            assert!(value >= 0.9 * reference(&master, metric), "seed {seed}");
+            assert_are_weights(&master, &weights, seed);
+            solved += 1;
+        }
+    }
+    assert!(solved >= 45, "{solved} of 60");
+}
+
+#[test]
+fn a_blend_from_sweeps_fits_with_no_excess_at_all_and_is_within_its_allowance() {
+    let mut solved = 0;
+    for seed in 0..60 {
+        let master = roomy_master(&mut StdRng::seed_from_u64(seed));
+        let wish = Wish {
+            allowance: 1e-3,
+            cutoff: None,
+            is_casual: false,
+        };
+        let mut known = vec![0.0; master.errors.len()];
+        master.normalize(&mut known);
+        if let Some(Solution { weights, .. }) = sweeps::cheapest(&master, &known, wish, NEVER) {
+            assert_fits(&master, &weights, 0.0, seed);
+            let least = reference(&master, Metric::plain(f64::INFINITY));
+            assert!(master.assess(&weights).1 <= least + 1.01e-3, "seed {seed}");
+            solved += 1;
+        }
+    }
+    assert!(solved >= 45, "{solved} of 60");
+}
+
 #[test]
 fn the_simplex_method_finds_an_optimum_with_no_more_offers_than_parts_and_binding_resources() {
     for seed in 0..300 {
@@ -268,7 +337,7 @@ fn an_interrupted_solve_says_so_and_takes_no_further_iteration() {
             relative: 1e-6,
             absolute: 0.0,
         };
-        let solve = |cut| master.solve_from(None, Metric::plain(1.0), accuracy, &move || cut);
+        let solve = |cut| master.solve_from(None, Metric::plain(1.0), accuracy, 0.0, &move || cut);
         let (whole, cut) = (solve(false), solve(true));
         assert_eq!(
             (whole.status, cut.status),

@@ -19,10 +19,6 @@ const SMALL_MASTER: usize = 5000;
 /// A larger master is solved for a blend that only informs once in so many rounds, or in this share of
 /// the rounds so far if that is more.
 const CASUAL_INTERVAL: (u64, u64) = (4, 8);
-/// With more priced resources and more groups than this, a blend takes as long as dozens of proposals, and
-/// this is the interval.
-const HUGE_MASTER: usize = 1000;
-const HUGE_INTERVAL: (u64, u64) = (32, 2);
 /// While nothing fits, it is solved for one that could end the solve once in this share of the rounds.
 const DECISIVE_INTERVAL: u64 = 40;
 /// A blend needs at most one offer for each resource and each group. One that has weight on twice this
@@ -63,12 +59,7 @@ pub(in crate::market) fn is_casual_blend_due(
     centre: &[f64],
     round: u64,
 ) -> bool {
-    let priced = centre.iter().filter(|&&price| price != 0.0).count();
-    let (least, share) = if priced > HUGE_MASTER && store.groups.len() > HUGE_MASTER {
-        HUGE_INTERVAL
-    } else {
-        CASUAL_INTERVAL
-    };
+    let (least, share) = CASUAL_INTERVAL;
     round.is_multiple_of(least.max(round / share)) || is_small(limits, store, centre)
 }
 

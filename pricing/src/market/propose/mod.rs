@@ -18,7 +18,6 @@ pub(super) use self::{
     context::{Answer, Context, Proposal},
     domain::leave_rays,
     lbfgs::{Lbfgs, Point, Test},
-    level::Levels,
     parameter::Parameter,
     proximal::{Prediction, Proximal},
     scaling::Scaling,

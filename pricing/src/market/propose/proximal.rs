@@ -282,8 +282,11 @@ impl Proximal {
             parameter.step = parameter.step.min(longest);
         }
         let (mut best, mut trial) = (solve(*parameter), *parameter);
+        if !context.may_lengthen {
+            return best;
+        }
         let least_gain = LEAST_GAIN * context.tolerance;
-        for _ in (0..MOST_LENGTHENINGS).filter(|_| context.may_lengthen) {
+        for _ in 0..MOST_LENGTHENINGS {
             // Under the safeguard α grows only by a full factor, and so finitely often.
             let room = if safeguarded { LENGTHENING.0 } else { 1.0 };
             if best.1 >= least_gain || room * trial.step >= longest || (context.interrupt)() {
@@ -358,5 +361,6 @@ fn solve(
         weight: parameter.curvature_weight,
         curvature: Some(curvature),
     };
-    master.solve_from(weights, metric, accuracy, context.interrupt)
+    let least_gain = LEAST_GAIN * context.tolerance;
+    master.solve_from(weights, metric, accuracy, least_gain, context.interrupt)
 }

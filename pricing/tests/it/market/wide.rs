@@ -3,7 +3,7 @@
 use rand::RngExt;
 
 use super::{
-    problem::{Part, Problem, Variable, at_most},
+    problem::{Part, Problem, Variable, at_most, linear},
     random,
 };
 
@@ -61,4 +61,30 @@ fn a_wide_linear_problem_loses_no_rounds_to_the_method_for_smooth_ones() {
         },
         20,
     );
+}
+
+/// Random pairs of resources fill in any factor, and a variable that supplies leaves no easy way to fit.
+#[test]
+fn a_wide_linear_problem_without_a_sparse_factor_converges() {
+    let (resources, rng) = (1500, &mut random::rng(2));
+    let mut variable = || {
+        let signs = [1.0, if rng.random_bool(0.25) { -1.0 } else { 1.0 }];
+        let usage = signs.map(|sign| {
+            (
+                rng.random_range(0..resources),
+                sign * rng.random_range(0.5..1.5),
+            )
+        });
+        linear(-rng.random_range(0.5..2.0), 1.0, &usage)
+    };
+    let mut part = || Part {
+        constant: 0.0,
+        variables: (0..8).map(|_| variable()).collect(),
+    };
+    let problem = Problem {
+        limits: vec![at_most(1.0); resources],
+        agents: vec![(0..resources / 2).map(|_| part()).collect()],
+        ..Problem::default()
+    };
+    problem.assert_matches_the_central_solver(30);
 }

@@ -74,9 +74,13 @@ impl Search {
             absolute: relative * relative * least,
         };
         let interrupt = || self.link.is_stopped();
-        model
-            .master
-            .solve_from(Some(known), Metric::plain(step), accuracy, &interrupt)
+        model.master.solve_from(
+            Some(known),
+            Metric::plain(step),
+            accuracy,
+            least,
+            &interrupt,
+        )
     }
 
     /// The blend to branch on, once the pricing has ended.
