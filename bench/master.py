@@ -52,12 +52,12 @@ class Case:
 
 
 def reference_flows(name: str, _: Path) -> Case:
-    optimum = reference.PROBLEMS[name][0]
+    optimum = reference.optimum(name)
     return Case(reference.folder(name), lambda result, _: check(result, optimum))
 
 
 def reference_assignment(name: str, _: Path) -> Case:
-    folder = reference.folder(name, "larger")
+    folder = reference.folder(name)
     problem = Assignment.read(folder)
     return Case(folder, lambda result, _: problem.check(result))
 

@@ -103,14 +103,9 @@ def workspace() -> Path:
     return Path(path)
 
 
-def folder(name: str, _among: str = "") -> Path:
-    """A problem's folder, which must not be edited. Its name alone identifies it."""
-    return prepare(name)
-
-
 @cache
-def prepare(name: str) -> Path:
-    """Finds or builds a problem once, and says where it comes from."""
+def folder(name: str) -> Path:
+    """A problem's folder, which must not be edited. It is found or built once, and says from where."""
     found = source(name)
     if found and found.is_dir():
         print(f"{name}: read from {found}", file=sys.stderr)
