@@ -35,7 +35,7 @@ INSTANCE = " 2 3 \n 1 2 3 4 \n 5 6 \n 7 8 9 10 \n 11 12 \n 20 30 \n"
 
 
 def forget() -> None:
-    for cached in (reference.workspace, reference.prepare, reference.optimum):
+    for cached in (reference.workspace, reference.folder, reference.optimum):
         cached.cache_clear()
 
 
