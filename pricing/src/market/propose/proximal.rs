@@ -186,7 +186,7 @@ impl Proximal {
 
         // Every other round at most, since it is no step of the method.
         if context.rounds.is_multiple_of(2)
-            && gain <= context.tolerance
+            && gain <= supply::REACH * context.tolerance
             && let Some(step) =
                 supply::ask_for_needs(context, &model, &curvature, &solution.weights)
         {

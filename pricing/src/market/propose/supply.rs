@@ -27,6 +27,9 @@ const FIRST_ROUND: u64 = 4;
 const RAISE: f64 = 2.0;
 /// What is needed is asked for with this factor on the step, so that the offer is sure to cover it.
 const OVERSHOOT: f64 = 1.5;
+/// It is asked for once the step's gain and the blend's cost are within this many allowed gaps. The cheapest
+/// blend of those offers costs a good deal less than the master's.
+pub(super) const REACH: f64 = 2.0;
 
 /// The resources with a capacity of zero that are in use, or none unless they are many and have suppliers.
 fn supplied(context: &Context) -> Vec<usize> {
@@ -109,7 +112,7 @@ pub(super) fn ask_for_plenty(context: &Context, centre: &[f64]) -> Option<Vec<f6
 }
 
 /// The step at which the smooth suppliers would cover what the other parts use under these `weights`, if
-/// the blend would then cost no more than the allowed gap above the model's value.
+/// the blend would then cost little more than the model's value.
 pub(super) fn ask_for_needs(
     context: &Context,
     model: &Model,
@@ -140,5 +143,6 @@ pub(super) fn ask_for_needs(
     let step: Vec<f64> = (0..excess.len()).map(step).collect();
     let cost = dot(&master.errors, &weights) + 0.5 * dot(&step, &excess);
     let smooth = slopes.iter().filter(|&&slope| slope > 0.0).count();
-    (cost <= context.tolerance && 2 * smooth >= slopes.len() && applies(context)).then_some(step)
+    (cost <= REACH * context.tolerance && 2 * smooth >= slopes.len() && applies(context))
+        .then_some(step)
 }
