@@ -155,6 +155,7 @@ pub(super) struct Planner {
 
 impl Planner {
     /// A vehicle's slots, cheapest first. Of slots that cost the same, the earlier comes first.
+    #[inline]
     pub(super) fn order(&mut self, vehicle: &Vehicle, cost: &[f64], wear: f64) -> &[u32] {
         let Self {
             stay, order, rises, ..
@@ -181,6 +182,7 @@ impl Planner {
 
     /// Fills the empty `plan` with the cheapest slots and kW, whatever the vehicle's minimum.
     /// `cost` is the price of a kWh in each slot.
+    #[inline]
     pub(super) fn plan(
         &mut self,
         vehicle: &Vehicle,

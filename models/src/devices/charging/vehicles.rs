@@ -44,6 +44,7 @@ impl Vehicles {
     }
 
     /// Adds the cost and the choice of a plan that has its kW.
+    #[inline]
     fn complete(&self, vehicle: &Vehicle, plan: &mut Plan) {
         let powers = || plan.kw.iter().map(|(_, kw)| kw);
         if self.costs.wear > 0.0 {
@@ -93,6 +94,7 @@ impl Fleet for Vehicles {
         group(&mut self.vehicles, parts);
     }
 
+    #[inline]
     fn plan(
         &self,
         device: usize,
