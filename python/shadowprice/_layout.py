@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._labelled import labelled
 from ._problem import Decision, Resource
 
 
@@ -31,10 +32,10 @@ class Group:
         array = np.array(values, dtype=np.float64).reshape(self.shape)
         if self.axes is None:
             return array if self.shape else array.item()
+        if array.ndim == 1:
+            return labelled(array, self.axes[0], self.name)
         import pandas as pd
 
-        if array.ndim == 1:
-            return pd.Series(array, *self.axes, name=self.name)
         return pd.DataFrame(array, *self.axes)
 
     def labels(self) -> list[Any]:

@@ -52,9 +52,10 @@ class Result:
         bound: No allocation that fits costs less.
         gap: (cost − bound) / max(|cost|, |bound|). With `whole`, the bound is `whole_bound`.
         violation: The worst relative excess over a capacity.
-        prices: The prices that gave the bound: a float for a resource, an array for a group, and
-            a pandas object with the same index where the capacity was one. For a shared decision,
-            a mapping from each agent that uses it to its own price.
+        prices: The prices that gave the bound: a float for a resource, an array for a group. If the
+            capacity was a pandas `Series`, the array also has its `index` and `to_pandas()`; a
+            `DataFrame` comes back as one. For a shared decision, a mapping from each agent that
+            uses it to its own price.
         usage: Total usage, in the same form; NaN where it is not known. For a shared decision, the
             agreed value.
         whole_bound: With `whole`, no whole allocation costs less. It is at least `bound`.

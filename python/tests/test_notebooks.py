@@ -55,7 +55,8 @@ def failed():
 
 def test_the_index_of_a_capacity_comes_back_on_prices_and_usage(result):
     def expect(found, values):
-        pd.testing.assert_series_equal(found, pd.Series(values, HOURS, float, "feeder"), atol=1e-3)
+        expected = pd.Series(values, HOURS, float, "feeder")
+        pd.testing.assert_series_equal(found.to_pandas(), expected, atol=1e-3)
 
     expect(result.prices["feeder"], [1, 0, 3])
     expect(result.usage["feeder"], [3, 4, 1])
