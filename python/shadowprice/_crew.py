@@ -13,16 +13,16 @@ from pathlib import Path
 from queue import SimpleQueue
 from typing import Any, NoReturn, TypeVar
 
-import grpc
-
 from ._adapted import Adapted
 from ._agent import Agent, Answer, Outcome, Respond
 from ._deadline import DEADLINE, Deadline, Unanswered, seconds_left
 from ._endpoint import Endpoint
 from ._errors import AgentError, Error, MismatchError, OfferRefusedError, PlanError
 from ._many_threads import expect_threads
+from ._multiplexer import Multiplexer
 from ._problem import Resource
 from ._session import Session
+from ._stream import BlockingStream
 
 _log = logging.getLogger("shadowprice")
 _T = TypeVar("_T")
@@ -35,8 +35,11 @@ _DISMISSAL = 2.0
 # Seconds for a solver to notice the time limit that it was given.
 _STOPPING = 0.5
 _NAMES_SHOWN = 5
-# An agent's session, its solver under a time limit, and two for its stream.
-_THREADS_EACH = 4
+# An agent's session, and its solver under a time limit.
+_THREADS_EACH = 2
+# From this many agents on, they share an event loop. That shares state with any other user of
+# asynchronous gRPC in the process, which is not worth it for a few.
+_MANY = 32
 
 
 @dataclass
@@ -88,7 +91,7 @@ class Crew:
         self._sessions: list[Session] = []
         self._threads: list[threading.Thread] = []
         self._workers: list[_Worker] = []
-        self._channel: grpc.Channel | None = None
+        self._multiplexer: Multiplexer | None = None
 
     def admit(self, resources: Mapping[str, Resource]) -> None:
         """Raises `ValueError` if an adapter's usage does not suit the resources."""
@@ -109,8 +112,8 @@ class Crew:
     def start(self, endpoint: Callable[[str], Endpoint], abort: Callable[[], None]) -> None:
         """`abort` ends the coordinator, which would wait for ever for an agent it refused."""
         self._endpoint, self._abort = endpoint, abort
-        # A channel for each agent would take a socket and a polling thread each.
-        self._channel = endpoint(next(iter(self._agents))).channel()
+        if len(self._agents) >= _MANY:
+            self._multiplexer = Multiplexer(endpoint(next(iter(self._agents))))
         expect_threads(_THREADS_EACH * len(self._agents))
         for name, agent in self._agents.items():
             arguments = (name, self._supervised(name, agent), self._session(name))
@@ -125,17 +128,20 @@ class Crew:
             thread.join()
 
     def dismiss(self) -> None:
+        self._call_off()
+        join(self._threads, _DISMISSAL)
+        join([worker.close() for worker in self._workers], _STOPPING)
+        if self._multiplexer is not None:
+            self._multiplexer.close()
+
+    def _call_off(self) -> None:
         self._dismissed, self._deadline.at = True, -math.inf
         for session in self._sessions:
             session.close()
-        join(self._threads, _DISMISSAL)
-        join([worker.close() for worker in self._workers], _STOPPING)
-        if self._channel is not None:
-            self._channel.close()
 
     def _session(self, name: str) -> Session:
-        endpoint = replace(self._endpoint(name), common=self._channel)
-        self._sessions.append(session := Session(endpoint, name, _PATIENCE))
+        dial = BlockingStream if self._multiplexer is None else self._multiplexer.open
+        self._sessions.append(session := Session(self._endpoint(name), name, _PATIENCE, dial))
         return session
 
     def _supervised(self, name: str, agent: Agent) -> Agent:
@@ -200,6 +206,8 @@ class Crew:
             if self._dismissed:
                 return
             self.reports.errors.append(error)
+            # Otherwise each of the others would warn that it has lost the coordinator.
+            self._call_off()
             self._abort()
         self.reports.ended.add(name)
 

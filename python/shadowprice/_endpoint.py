@@ -29,17 +29,22 @@ _OPTIONS = (
 
 @dataclass(frozen=True)
 class Endpoint:
-    """A checked address with its credentials. Streams use the `common` channel, if there is one."""
+    """A checked address with its credentials."""
 
     target: str
     token: str | None = field(default=None, repr=False)
     tls: grpc.ChannelCredentials | None = None
-    common: grpc.Channel | None = None
 
     def channel(self) -> grpc.Channel:
         if self.tls is None:
             return grpc.insecure_channel(self.target, _OPTIONS)
         return grpc.secure_channel(self.target, self.tls, _OPTIONS)
+
+    def async_channel(self) -> grpc.aio.Channel:
+        """For the running event loop."""
+        if self.tls is None:
+            return grpc.aio.insecure_channel(self.target, _OPTIONS)
+        return grpc.aio.secure_channel(self.target, self.tls, _OPTIONS)
 
     def metadata(self) -> tuple[tuple[str, str], ...]:
         return () if self.token is None else (("authorization", f"Bearer {self.token}"),)

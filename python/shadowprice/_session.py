@@ -18,7 +18,7 @@ from ._endpoint import Endpoint
 from ._errors import AgentError, CoordinatorError, OfferRefusedError, PlanError
 from ._ledger import Ledger, agent_code
 from ._offer import encoded
-from ._stream import Ended, Received, Stream
+from ._stream import BlockingStream, Dial, Ended, Received, Stream
 
 _log = logging.getLogger("shadowprice")
 
@@ -46,8 +46,10 @@ class _Rejoin:
 class Session:
     """The loop behind `Connection`. Other threads reach it only through its inbox."""
 
-    def __init__(self, endpoint: Endpoint, name: str, patience: float) -> None:
-        self._endpoint, self._name, self._patience = endpoint, name, patience
+    def __init__(
+        self, endpoint: Endpoint, name: str, patience: float, dial: Dial = BlockingStream
+    ) -> None:
+        self._endpoint, self._name, self._patience, self._dial = endpoint, name, patience, dial
         self._inbox: SimpleQueue[Received | Ended | _Changed | _Closed] = SimpleQueue()
 
     def change(self, agent: Agent | None) -> None:
@@ -70,7 +72,7 @@ class Session:
         self._lost_since: float | None = None
         self._pause = _FIRST_PAUSE
         while True:
-            with closing(Stream(self._endpoint, self._inbox)) as stream:
+            with closing(self._dial(self._endpoint, self._inbox)) as stream:
                 try:
                     event = self._converse(stream)
                 except AgentError as error:

@@ -1,9 +1,10 @@
 """One Join call, whose messages arrive in a queue that other events can share."""
 
 import threading
+from collections.abc import Callable
 from dataclasses import dataclass
 from queue import SimpleQueue
-from typing import Any
+from typing import Any, Protocol, TypeAlias
 
 import grpc
 
@@ -11,9 +12,7 @@ from . import _wire
 from ._endpoint import Endpoint
 
 # Seconds to wait for the coordinator to end its side, which shows that it has read all of ours.
-_GOODBYE = 5.0
-# Seconds between a reader's looks at its call. It is woken at once when a message comes.
-_POLL = 10.0
+GOODBYE = 5.0
 # What a broken transport is reported as. The coordinator itself refuses with other codes.
 _BROKEN = (
     grpc.StatusCode.UNAVAILABLE,
@@ -59,17 +58,29 @@ class Ended:
     refusal: str | None = None
 
 
-class Stream:
-    """Puts a `Received` in `inbox` for each message, and then one `Ended`."""
+class Stream(Protocol):
+    """Puts a `Received` in its inbox for each message, and then one `Ended`."""
+
+    def send(self, **message: Any) -> None: ...
+
+    def finish(self) -> None:
+        """Ends our side in good order."""
+
+    def close(self) -> None: ...
+
+
+# Opens a stream, with the queue that is its inbox.
+Dial: TypeAlias = Callable[[Endpoint, "SimpleQueue[Any]"], Stream]
+
+
+class BlockingStream:
+    """A `Stream` with a connection and threads of its own."""
 
     def __init__(self, endpoint: Endpoint, inbox: "SimpleQueue[Any]") -> None:
         self._outbox: SimpleQueue[Any] = SimpleQueue()
-        self._channel = endpoint.common or endpoint.channel()
-        self._owns_channel = endpoint.common is None
-        join = self._channel.stream_stream(
-            _wire.JOIN, _wire.AgentMessage.SerializeToString, _wire.CoordinatorMessage.FromString
-        )
-        self._call = join(iter(self._outbox.get, None), metadata=endpoint.metadata())
+        self._channel = endpoint.channel()
+        requests = iter(self._outbox.get, None)
+        self._call = join_method(self._channel)(requests, metadata=endpoint.metadata())
         self._reader = threading.Thread(target=self._read, args=(inbox,), daemon=True)
         self._reader.start()
 
@@ -77,44 +88,38 @@ class Stream:
         self._outbox.put(_wire.AgentMessage(**message))
 
     def finish(self) -> None:
-        """Ends our side in good order."""
         self._outbox.put(None)
-        self._reader.join(_GOODBYE)
+        self._reader.join(GOODBYE)
 
     def close(self) -> None:
         self._call.cancel()
         self._outbox.put(None)
-        if self._owns_channel:
-            self._channel.close()
+        self._channel.close()
 
     def _read(self, inbox: "SimpleQueue[Any]") -> None:
-        _poll_rarely(self._call)
         try:
             for message in self._call:
                 inbox.put(Received(self, message))
         except grpc.RpcError as error:
-            code, details = error.code(), error.details() or ""
-            redial = code in _BROKEN and not any(sign in details for sign in _TLS_FAULTS)
-            causes = (
-                cause for sign, cause in (_TLS_FAULTS | _TLS_HINTS).items() if sign in details
-            )
-            reason = f"{code.name}: {details}"
-            reason = f"{cause} ({reason})" if (cause := next(causes, None)) else reason
-            refusal = details if code in _BAD_MESSAGE else None
-            inbox.put(Ended(self, reason, redial, refusal))
+            inbox.put(ended(self, error.code(), error.details()))
         else:
-            inbox.put(Ended(self, "the stream ended without a final outcome", redial=True))
+            inbox.put(ended(self, grpc.StatusCode.OK, None))
 
 
-def _poll_rarely(call: Any) -> None:
-    """Keeps gRPC from waking this thread ten times a second while it waits for a message.
+def join_method(channel: Any) -> Any:
+    """What makes a Join call on a channel of either kind."""
+    return channel.stream_stream(
+        _wire.JOIN, _wire.AgentMessage.SerializeToString, _wire.CoordinatorMessage.FromString
+    )
 
-    That serves only signals on the main thread, and with hundreds of streams it takes all of the
-    interpreter's time. gRPC has no setting for it. Should its internals change, this does nothing.
-    """
-    condition: Any = getattr(getattr(call, "_state", None), "condition", None)
-    if isinstance(condition, threading.Condition):
-        wait, reader = condition.wait, threading.get_ident()
-        vars(condition)["wait"] = lambda timeout=None: wait(
-            _POLL if threading.get_ident() == reader else timeout
-        )
+
+def ended(stream: Stream, code: grpc.StatusCode, details: str | None) -> Ended:
+    """What a call's final status means for its agent."""
+    if code == grpc.StatusCode.OK:
+        return Ended(stream, "the stream ended without a final outcome", redial=True)
+    details = details or ""
+    redial = code in _BROKEN and not any(sign in details for sign in _TLS_FAULTS)
+    causes = (cause for sign, cause in (_TLS_FAULTS | _TLS_HINTS).items() if sign in details)
+    reason = f"{code.name}: {details}"
+    reason = f"{cause} ({reason})" if (cause := next(causes, None)) else reason
+    return Ended(stream, reason, redial, details if code in _BAD_MESSAGE else None)

@@ -21,6 +21,7 @@ from support import farm, started
 from test_solve import descendants
 
 import shadowprice as sp
+from shadowprice._crew import _MANY
 from shadowprice._remote import crew, worker
 from shadowprice._session import Session
 
@@ -158,6 +159,7 @@ def test_a_time_limit_frees_the_worker_of_an_agent_that_hangs():
 
 HANGING = """
 import concurrent.futures, multiprocessing, threading, shadowprice
+from shadowprice._crew import _MANY
 from shadowprice._remote import worker
 shadowprice._crew._DISMISSAL = 0
 def respond(prices):
@@ -189,3 +191,14 @@ def test_the_coordinator_and_the_jobs_end_when_python_is_killed(tmp_path):
         assert select.select([helper], [], [], 120)[0]
         os.close(helper)
     assert list(tmp_path.iterdir()) == []
+
+
+def test_many_agents_share_a_connection_here_and_then_in_a_forked_worker_over_tls():
+    wishes = WISHES | {f"farm {at}": 3 + at for at in range(_MANY)}
+    farms = {name: farm(wish) for name, wish in wishes.items()}
+    with pytest.raises(sp.CoordinatorError, match="no resource named `wine`"):
+        solve(None, farms | {"stray": sp.Agent(farm(1), ["wine"])})
+    check(solve(None, farms, wishes), wishes)
+    makers = {name: partial(farm, wish) for name, wish in wishes.items()}
+    with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
+        check(solve(pool, makers, wishes, address="localhost"), wishes)
