@@ -100,7 +100,7 @@ def test_a_kept_choice_leaves_the_continuous_decisions_to_the_prices(plant, opti
 def test_a_kept_choice_is_solved_as_a_linear_program(monkeypatch):
     agent, run, integer = plant_in_highs(50), highs_io.run, []
     on = ask(agent, -30).choice
-    monkeypatch.setattr(highs_io, "run", lambda *a: integer.append(a[0].indivisible) or run(*a))
+    monkeypatch.setattr(highs_io, "run", lambda *a: integer.append(a[1].indivisible) or run(*a))
     under(agent.respond, [-21], upper=30, choice=on)
     assert integer == [False]
 

@@ -5,10 +5,13 @@ import json
 import os
 import subprocess
 
+import highspy
 import numpy as np
+import pytest
 from pytest import approx
 
 import shadowprice as sp
+from shadowprice._programs import highs_io
 
 COUNT = 60
 # Supplier j has j units at a cost of one each, and need i is i units. So all of them are used.
@@ -65,3 +68,20 @@ def test_built_in_agents_rebuild_their_plans_from_the_prices_that_each_was_asked
         for name, value in list(csv.reader(plan.read_text().splitlines()))[1:]:
             supplied[int(name[1:])] += float(value)
     assert supplied == approx(range(COUNT), abs=0.5)
+
+
+@pytest.mark.parametrize("integer", [False, True])
+def test_a_solver_that_has_been_used_breaks_ties_as_a_new_one_does(integer, monkeypatch):
+    draw, model = np.random.default_rng(0), highspy.Highs()
+    model.silent()
+    x = [(model.addIntegral if integer else model.addVariable)(0, 3, obj=-1) for _ in range(12)]
+    for _ in range(6):
+        model.addConstr(model.qsum(x[at] for at in draw.choice(12, 5, replace=False)) <= 4)
+    agent, asked = sp.from_highs(model, {"x": x}), draw.integers(0, 2, (8, 12)).astype(float)
+
+    def anew(prices):
+        monkeypatch.setattr(highs_io, "_IDLE", [])
+        return list(agent.respond(prices).usage)
+
+    expected = [anew(prices) for prices in asked]
+    assert [list(agent.respond(prices).usage) for prices in asked[::-1]] == expected[::-1]

@@ -45,7 +45,9 @@ class Highs:
     direct: bool = True
 
     def __post_init__(self) -> None:
-        highs_io.new_highs(self.options)
+        # This refuses an unknown option before any solve.
+        with highs_io.borrowed(self.options):
+            pass
 
     @property
     def accuracy(self) -> float:
@@ -88,9 +90,10 @@ class Highs:
         if program.quadratic:
             size = min(_QP_ITERATIONS * sum(program.rows.shape), highspy.kHighsIInf)
             options.setdefault("qp_iteration_limit", size)
-        highs = highs_io.run(scaled, options)
-        status, info, solution = highs.getModelStatus(), highs.getInfo(), highs.getSolution()
-        words = highs.modelStatusToString(status).lower()
+        with highs_io.borrowed(options) as highs:
+            highs_io.run(highs, scaled)
+            status, info, solution = highs.getModelStatus(), highs.getInfo(), highs.getSolution()
+            words = highs.modelStatusToString(status).lower()
         cycled = program.quadratic and status == _Status.kIterationLimit
         stopped = status in _LIMITS and (not cycled or "qp_iteration_limit" in self.options)
         found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible

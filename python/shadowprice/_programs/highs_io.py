@@ -1,12 +1,13 @@
 """Moving a `Program` into and out of HiGHS."""
 
+import math
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, TypeAlias, cast
+from typing import Any, TypeAlias
 
 import highspy
 import numpy as np
@@ -28,6 +29,8 @@ _FORM = tuple(
         highspy.ObjSense.kMinimize,
     )
 )
+# Solvers with no model and no options: as many as have been at work at once.
+_IDLE: list[highspy.Highs] = []
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +43,26 @@ class Extracted:
 
 
 def new_highs(options: Options) -> highspy.Highs:
-    highs = highspy.Highs()
+    return _with_options(highspy.Highs(), options)
+
+
+@contextmanager
+def borrowed(options: Options) -> Iterator[highspy.Highs]:
+    """An empty solver. Making a new one takes as long as solving a small model."""
+    # The clock behind a time limit runs on from one solve to the next.
+    if float(options.get("time_limit", math.inf)) < math.inf:
+        yield new_highs(options)
+        return
+    try:
+        highs = _IDLE.pop()
+    except IndexError:
+        highs = highspy.Highs()
+    yield _with_options(highs, options)
+    highs.clear()
+    _IDLE.append(highs)
+
+
+def _with_options(highs: highspy.Highs, options: Options) -> highspy.Highs:
     for name, value in {"output_flag": False, **options}.items():
         if highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
             raise ValueError(f"HiGHS has no option {name} that can be {value!r}")
@@ -136,7 +158,7 @@ def _names(given: list[str], count: int, prefix: str) -> tuple[str, ...]:
     return distinct(name or f"{prefix}{position}" for position, name in enumerate(padded))
 
 
-def run(program: Program, options: Options) -> highspy.Highs:
+def run(highs: Any, program: Program) -> None:
     """Solves from scratch, so that the answer depends on nothing but the program.
 
     A warm start would break ties by history, and a restarted agent could not find its plans again.
@@ -155,11 +177,9 @@ def run(program: Program, options: Options) -> highspy.Highs:
         program.quadratic * len(square[2]),
     )
     limits = program.lower, program.upper, program.row_lower, program.row_upper
-    highs: Any = new_highs(options)
     passed = highs.passModel(
         *sizes, *_FORM, 0.0, program.cost, *limits, *rows, *square, program.kind
     )
     if passed == highspy.HighsStatus.kError:
         raise ValueError("HiGHS refuses the model: look for huge or missing coefficients")
     highs.run()
-    return cast(highspy.Highs, highs)
