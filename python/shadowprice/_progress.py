@@ -1,4 +1,7 @@
-"""A bar that fills as the gap nears its target, in a terminal or a notebook."""
+"""A bar that fills as the gap nears its target, in a terminal or a notebook.
+
+tqdm would be one more dependency, and its bar for notebooks needs ipywidgets.
+"""
 
 import html
 import math

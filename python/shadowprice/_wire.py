@@ -2,7 +2,9 @@
 
 Generated modules are tied to the protobuf version that made them, and register their names
 globally, where they would clash with a user's own stubs. These classes are built in a private
-pool instead, from a table that a test compares with the .proto file.
+pool instead, from a table that a test compares with the .proto file. Having protoc make
+the descriptor would put grpcio-tools into every build of the wheel, or a binary file into the
+repository. Encoding and decoding are protobuf's own.
 """
 
 from typing import Any
