@@ -27,8 +27,8 @@ class Labelled(np.ndarray[Any, np.dtype[np.float64]]):
         return pd.Series(np.asarray(self), self._labels, name=self._name, copy=False)
 
     def __getattr__(self, name: str) -> Any:
-        # Libraries take an object with `keys` for a mapping, and probe for private names.
-        if self._labels is None or name == "keys" or name.startswith("_"):
+        # Libraries probe for these, and would treat the array as a mapping or a named column.
+        if self._labels is None or name in ("keys", "name") or name.startswith("_"):
             raise AttributeError(f"an array has no attribute {name!r}")
         return getattr(self.to_pandas(), name)
 

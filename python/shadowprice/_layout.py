@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._labelled import labelled
+from ._labelled import Labelled, labelled
 from ._problem import Decision, Resource
 
 
@@ -51,8 +51,9 @@ def groups_of(resources: Mapping[str, Resource]) -> dict[str, Group]:
     pandas, groups, start = sys.modules.get("pandas"), {}, 0
     for name, resource in resources.items():
         capacity: Any = resource.capacity
-        labelled = pandas is not None and isinstance(capacity, pandas.Series | pandas.DataFrame)
-        axes = tuple(capacity.axes) if labelled else None
+        kinds = () if pandas is None else (pandas.Series, pandas.DataFrame, Labelled)
+        has_axes = isinstance(capacity, kinds) and hasattr(capacity, "axes")
+        axes = tuple(capacity.axes) if has_axes else None
         groups[name] = Group(name, start, np.shape(capacity), axes, isinstance(resource, Decision))
         start = groups[name].span.stop
     return groups

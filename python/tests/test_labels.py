@@ -92,3 +92,8 @@ def test_numbers_that_have_moved_do_not_keep_the_old_labels(prices):
     x = prices["words"]
     for moved in (np.sort(x), np.partition(x, 1), np.roll(x, 1), x + x[::-1], np.eye(3)[::-1] @ x):
         assert not hasattr(moved, "index")
+
+
+def test_a_result_that_is_given_as_a_capacity_passes_its_labels_on(prices):
+    again = sp.solve({"x": prices["words"] + 1}, {"idle": lambda prices: sp.Offer(0)})
+    assert list(again.usage["x"].index) == list(INDEXES["words"])
