@@ -5,13 +5,15 @@ import gzip
 import itertools
 import json
 import lzma
+import sys
+from subprocess import PIPE
 
 import highspy
 import numpy as np
 import pytest
 from pytest import approx
 from scipy.optimize import linprog
-from support import ROOT
+from support import ROOT, started
 
 from shadowprice.blocks.__main__ import main
 
@@ -166,6 +168,14 @@ def test_a_pattern_takes_the_place_of_the_split_file(blocks, capsys):
     with pytest.raises(SystemExit):
         blocks(MODEL, DEC, "--linking", "both")
     assert "either a .dec or .blk file, or --linking" in capsys.readouterr().err
+
+
+def test_a_reader_that_stops_early_causes_no_traceback():
+    files = EXAMPLE / "workshops.lp", EXAMPLE / "workshops.dec"
+    command = sys.executable, "-m", "shadowprice.blocks", *files
+    with started(*command, stdout=PIPE, stderr=PIPE) as process:
+        process.stdout.close()
+        assert (process.stderr.read(), process.wait()) == ("", 0)
 
 
 @pytest.mark.reference

@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import os
 import sys
 from collections.abc import Sequence
 from importlib.util import find_spec
@@ -82,7 +83,11 @@ def _price(given: argparse.Namespace) -> int:
         verbose=given.verbose,
     )
     found = report(model, parts, result, given.whole)
-    print(json.dumps(found, indent=2) if given.json else summary(found))
+    try:
+        print(json.dumps(found, indent=2) if given.json else summary(found), flush=True)
+    except BrokenPipeError:
+        # The reader has had enough, as `head` has. Python flushes once more when it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return _EXIT.get(result.status, _LIMIT)
 
 
