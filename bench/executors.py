@@ -18,9 +18,11 @@ from distributed import Client, LocalCluster
 
 import shadowprice as sp
 
-from .product import BINARY, markdown, require
+from .pages import write_table
+from .product import BINARY, ROOT, markdown, require
 from .whole import Vector
 
+PAGE = ROOT / "docs/executors.md"
 AGENTS, ITEMS, ROOM, RESOURCES = 16, 150, 3000, 4
 
 
@@ -97,4 +99,8 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m bench.executors", description=__doc__)
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--repeats", type=int, default=3, help="the median is reported")
-    print(markdown(measure(**vars(parser.parse_args()))))
+    parser.add_argument("--write", action="store_true", help=f"put the table into {PAGE.name}")
+    settings = parser.parse_args()
+    print(markdown(table := measure(None, settings.workers, settings.repeats)))
+    if settings.write:
+        write_table(PAGE, "executors", table)

@@ -6,9 +6,11 @@ with HiGHS in one process, and are timed from the building of the models.
 
 import argparse
 import contextlib
+import gc
 import io
 import os
 import time
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -20,10 +22,14 @@ from scipy import sparse
 
 import shadowprice as sp
 
-from .product import BINARY, GAP, markdown, require
+from .pages import write_table
+from .product import BINARY, GAP, ROOT, markdown, require
 from .whole import Vector, Whole, solve_highs
 
-PENALTIES = (0.1, 0.3, 1.0, 3.0, 10.0)
+PAGE = ROOT / "docs/shared-decisions.md"
+SCENARIOS, TIME_LIMIT = 1000, 120.0
+# The peer's best comes first, which cuts the others short.
+PENALTIES = (10.0, 3.0, 1.0, 30.0)
 MOST_ITERATIONS = 200
 
 # By crop: wheat, corn and sugar beets. Up to `LEVEL` tons are worth `BELOW` each, and further ones
@@ -82,33 +88,28 @@ def shared(farm: Farm) -> list[str]:
     return ["shadowprice", "certified", str(result.rounds), f"{seconds:.1f}", f"{cpu:.1f}"]
 
 
-def hedged(farm: Farm, penalty: float, time_limit: float) -> list[list[str]]:
-    """When the mean of the scenarios' acres, and when its own objective, are first near enough.
+def hedged(farm: Farm, penalty: float, time_limit: float) -> tuple[list[str], float]:
+    """A row, and the seconds until the mean of the scenarios' acres cost near enough the optimum.
 
-    Progressive hedging cannot tell either by itself. The known optimum stops it here.
+    Progressive hedging cannot tell that by itself. The known optimum stops it here, long before
+    its scenarios agree.
     """
     began, cpu = time.perf_counter(), _cpu()
-    reached: dict[str, list[str]] = {}
 
     class Judge:
+        is_met = False
+
         def __init__(self, hedging: Any) -> None:
-            self.hedging = hedging
+            self.models = hedging.local_scenarios.values()
 
         def is_converged(self) -> bool:
-            models = list(self.hedging.local_scenarios.values())
-            acres = np.array([[each.value for each in m.DevotedAcreage.values()] for m in models])
-            own = np.mean([pyo.value(m.FirstStageCost + m.SecondStageCost) for m in models])
-            is_good = farm.is_near(farm.cost(acres.mean(axis=0)))
-            for goal, is_met in zip(goals, (is_good, is_good and farm.is_near(own)), strict=True):
-                if is_met and goal not in reached:
-                    took = [f"{time.perf_counter() - began:.1f}", f"{_cpu() - cpu:.1f}"]
-                    reached[goal] = [str(self.hedging._PHIter), *took]
-            return len(reached) == len(goals)
+            acres = [[each.value for each in m.DevotedAcreage.values()] for m in self.models]
+            Judge.is_met = farm.is_near(farm.cost(np.mean(acres, axis=0)))
+            return Judge.is_met
 
         def post_everything(self) -> None:
             """A hook of mpi-sppy's, with nothing to do here."""
 
-    goals = ("mean plan within 1e-4", "its objective too")
     options = {
         "solver_name": "highs",
         "defaultPHrho": penalty,
@@ -131,28 +132,39 @@ def hedged(farm: Farm, penalty: float, time_limit: float) -> list[list[str]]:
             ph_converger=Judge,
         )
         hedging.ph_main(finalize=False)
-    missed = [f"over {hedging._PHIter}", f"over {time.perf_counter() - began:.0f}", ""]
-    return [[f"mpi-sppy, ρ = {penalty:g}", goal, *reached.get(goal, missed)] for goal in goals]
+    seconds, cpu = time.perf_counter() - began, _cpu() - cpu
+    end = "within 1e-4" if Judge.is_met else "stopped short"
+    row = [f"mpi-sppy, ρ = {penalty:g}", end, str(hedging._PHIter), f"{seconds:.1f}", f"{cpu:.1f}"]
+    return row, seconds if Judge.is_met else time_limit
 
 
 def measure(
     scratch: Path | None = None,
-    scenarios: tuple[int, ...] = (100, 1000),
-    penalties: tuple[float, ...] = PENALTIES,
-    time_limit: float = 120.0,
+    scenarios: int = SCENARIOS,
+    penalties: Sequence[float] = PENALTIES,
+    time_limit: float = TIME_LIMIT,
 ) -> list[list[str]]:
+    """Each penalty gets as long as the best before it took."""
     os.environ["SHADOWPRICE_BINARY"] = str(BINARY)
-    table = [["scenarios", "method", "until", "rounds", "seconds", "CPU seconds"]]
-    for count in scenarios:
-        farm = Farm(count)
-        rows = [shared(farm), *(row for rho in penalties for row in hedged(farm, rho, time_limit))]
-        table += [[f"{count:,}", *row] for row in rows]
+    farm = Farm(scenarios)
+    table = [[f"{scenarios:,} scenarios", "end", "rounds", "seconds", "CPU seconds"], shared(farm)]
+    for penalty in penalties:
+        # The last run's models must not slow the garbage collector during this one.
+        gc.collect()
+        row, seconds = hedged(farm, penalty, time_limit)
+        table.append(row)
+        time_limit = min(time_limit, seconds)
     return table
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m bench.farmer", description=__doc__)
-    parser.add_argument("--scenarios", type=int, nargs="+", default=(100, 1000))
+    parser.add_argument("--scenarios", type=int, default=SCENARIOS)
     parser.add_argument("--penalties", type=float, nargs="*", default=PENALTIES)
-    parser.add_argument("--time-limit", type=float, default=120.0, help="for each penalty")
-    print(markdown(measure(**vars(parser.parse_args()))))
+    parser.add_argument("--time-limit", type=float, default=TIME_LIMIT, help="for each penalty")
+    parser.add_argument("--write", action="store_true", help=f"put the table into {PAGE.name}")
+    settings = vars(parser.parse_args())
+    write = settings.pop("write")
+    print(markdown(table := measure(**settings)))
+    if write:
+        write_table(PAGE, "farmer", table)
