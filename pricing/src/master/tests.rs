@@ -204,6 +204,28 @@ fn the_active_set_method_reaches_clarabels_optimum_or_says_that_it_has_not() {
 }
 
 #[test]
+fn a_tree_of_many_parts_is_left_to_the_sparse_factor() {
+    let (parts, rng) = (100, &mut StdRng::seed_from_u64(1));
+    let mut suits = |reach: usize| {
+        let mut master = Master::new(
+            vec![0.0; 4 * (parts + reach)],
+            vec![None; 4 * (parts + reach)],
+        );
+        for part in 0..parts {
+            let mut rows = Rows::default();
+            for _ in 0..3 {
+                rows.push_entries(
+                    (4 * part..4 * (part + reach)).map(|i| (i, rng.random_range(0.1..1.0))),
+                );
+            }
+            master.push(&rows, [0.0; 3], false);
+        }
+        active::suits(&master)
+    };
+    assert!(!suits(2) && suits(3));
+}
+
+#[test]
 fn the_method_of_multipliers_finds_the_linear_programs_optimum() {
     let mut solved = 0;
     for seed in 0..60 {

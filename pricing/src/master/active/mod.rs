@@ -54,8 +54,28 @@ pub(super) fn suits(master: &Master) -> bool {
         .filter(|block| master.single(block).is_none());
     let parts = wide.count();
     master.slope.len() >= LEAST_RESOURCES.max(RESOURCES_PER_PART * parts)
-        && (parts <= LEAST_RESOURCES || master.patterns.entries() >= LEAST_ENTRIES * parts)
+        && (parts <= LEAST_RESOURCES
+            || (master.patterns.entries() >= LEAST_ENTRIES * parts && !is_graph(master)))
         && master.blocks.iter().all(|block| !block.rays)
+}
+
+/// Whether no resource joins more than two of the parts that touch several, as in the tree of a shared decision. The factor in the resources
+/// is then sparse, and this method's factor in the offers is not.
+fn is_graph(master: &Master) -> bool {
+    // By resource: the last part that touched it, and how many have.
+    let mut users = vec![(usize::MAX, 0); master.slope.len()];
+    let wide = master
+        .blocks
+        .iter()
+        .filter(|block| master.single(block).is_none());
+    wide.enumerate().all(|(part, block)| {
+        let rows = block.span.clone().map(|row| master.row(block, row).1);
+        rows.flat_map(|row| row.index).all(|&i| {
+            let (last, count) = &mut users[i as usize];
+            *count += usize::from(std::mem::replace(last, part) != part);
+            *count <= 2
+        })
+    })
 }
 
 impl<'a> Solver<'a> {
