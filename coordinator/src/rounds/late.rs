@@ -10,6 +10,7 @@ use shadowprice_pricing::market::{Offer, OfferId};
 use super::{
     Machine, Refusal, Stage,
     offers::{check_plans, check_shape},
+    seats::Seat,
 };
 
 /// The most rounds that prices run ahead of an answer. The market keeps a few more than this open.
@@ -23,14 +24,15 @@ impl Machine {
             return None;
         };
         let is_shared = |member: &super::state::Member| !member.sharing.used.is_empty();
-        if !market.can_go_on_without_some() || self.state.members.iter().any(is_shared) {
+        let can_go_on = market.can_go_on_without_some() || self.can_start_without_some();
+        if !can_go_on || self.state.members.iter().any(is_shared) {
             return None;
         }
         let (round, mut time, mut is_answered) = (market.round(), Duration::ZERO, false);
         for (seat, member) in self.seats.iter().zip(&self.state.members) {
             match (&seat.answer, seat.owes) {
                 _ if member.stand_in.is_some() => {}
-                (Some(_), _) => is_answered = true,
+                (Some(offers), _) => is_answered |= !offers.is_empty(),
                 (None, Some(owed)) if owed == round => {
                     time = time.max(seat.asked_at.saturating_add(timeout));
                 }
@@ -47,8 +49,26 @@ impl Machine {
         is_answered.then_some(time)
     }
 
+    /// A solve's first round waits for agents that are absent, and after a move of the window it is likely
+    /// to be the last.
+    fn can_start_without_some(&self) -> bool {
+        let answered = self.seats.iter().filter(|seat| seat.answer.is_some());
+        let is_asked = |seat: &Seat| seat.answer.is_some() || seat.owes.is_some();
+        !self.resumes
+            && self.state.market.can_start_with(answered.count())
+            && self.seats.iter().all(is_asked)
+    }
+
     pub(super) fn may_leave_behind(&self) -> bool {
         self.leaves_behind_at().is_some_and(|time| time <= self.now)
+    }
+
+    /// The market has taken the answers so far, and wants the others to the same prices.
+    pub(super) fn await_rest_of_round(&mut self) {
+        for (agent, seat) in self.seats.iter_mut().enumerate() {
+            seat.answer = (!self.state.market.asks(agent)).then(Vec::new);
+        }
+        (0..self.seats.len()).for_each(|agent| self.ask(agent));
     }
 
     /// Takes the answer that an agent owed to an earlier round.

@@ -200,7 +200,7 @@ impl Machine {
             member.note_shape(&offers);
             answers.push(offers);
         }
-        let answered = self.now;
+        let (answered, round) = (self.now, self.state.market.round());
         self.resumes = false;
         let time_up = self.time_left().map(|left| self.now.saturating_add(left));
         let is_over = |watch: &dyn Watch| {
@@ -211,6 +211,9 @@ impl Machine {
             .market
             .step(answers, &|| self.watch.as_deref().is_some_and(is_over));
         self.set_clock(clock());
+        if self.state.market.round() == round && step.stop.is_none() {
+            return self.await_rest_of_round();
+        }
         self.record(
             &step,
             answered.saturating_sub(since),

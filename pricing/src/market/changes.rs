@@ -84,7 +84,7 @@ impl Market {
     }
 
     /// Goes back to the best prices, with no allocation and nothing awaited.
-    fn reopen(&mut self) {
+    pub(super) fn reopen(&mut self) {
         self.whole.iter_mut().for_each(|whole| whole.reset());
         // Prices on their way to proving infeasibility are no place to start from.
         let has_doubted =

@@ -11,6 +11,7 @@
 
 mod certify;
 mod changes;
+mod head_start;
 mod late;
 mod noise;
 mod propose;

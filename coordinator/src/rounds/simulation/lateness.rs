@@ -131,7 +131,7 @@ fn solve(seed: u64, slowness: Slowness, round_timeout: Option<Duration>) -> Arc<
 /// How many times sooner the same gap is proven with a timeout of 1.5 usual answers.
 fn speed_up(slowness: Slowness) -> f64 {
     let (mut waiting, mut hurrying) = (0.0, 0.0);
-    for seed in 0..super::seeds(2) {
+    for seed in 0..super::seeds(12) {
         let patient = solve(seed, slowness, None);
         let hasty = solve(seed, slowness, Some(USUAL.mul_f64(1.5)));
         assert_eq!(patient.verdict, Some(Verdict::Optimal), "seed {seed}");
@@ -157,11 +157,11 @@ fn speed_up(slowness: Slowness) -> f64 {
 }
 
 #[test]
-fn a_round_timeout_saves_time_where_one_answer_in_twenty_is_slow() {
-    assert!(speed_up(|_, random| random.random_ratio(1, 20)) > 1.0);
+fn a_round_timeout_halves_the_time_where_one_answer_in_twenty_is_slow() {
+    assert!(speed_up(|_, random| random.random_ratio(1, 20)) >= 2.0);
 }
 
 #[test]
-fn a_round_timeout_saves_time_where_one_agent_is_always_slow() {
-    assert!(speed_up(|agent, _| agent == 0) > 1.0);
+fn a_round_timeout_halves_the_time_where_one_agent_is_always_slow() {
+    assert!(speed_up(|agent, _| agent == 0) >= 2.0);
 }

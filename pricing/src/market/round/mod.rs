@@ -49,11 +49,12 @@ impl Pass<'_> {
 impl Market {
     /// Moves on to the next round with the offers received. A bound needs every part's answer to the
     /// same prices, but the prices move without it. After an `interrupt` the state is sound, though the
-    /// next prices may be poor.
+    /// next prices may be poor. A round that lacks answers may stay open, and then [asks](Self::asks) only
+    /// for those.
     pub fn advance(&mut self, interrupt: Interrupt<'_>) -> Step {
         match self.whole {
             Some(_) => self.advance_whole(interrupt),
-            None => self.advance_prices(interrupt),
+            None => (self.head_start(interrupt)).unwrap_or_else(|| self.advance_prices(interrupt)),
         }
     }
 
@@ -73,14 +74,13 @@ impl Market {
             }
             self.go_on(&mut pass)
         };
+        let stop = stop.filter(|stop| !self.recovers_from(stop));
         if let Some(stop) = &stop {
             self.wind_up(stop, &mut pass);
         }
-        if stop.is_none() {
-            self.ask_for_bound();
-        }
+        let stays_open = stop.is_none() && self.ask_for_bound(&pass.sizes);
         self.prune(&pass);
-        self.round += 1;
+        self.round += u64::from(!stays_open);
         Step {
             standing: self.standing(),
             value: pass.value,

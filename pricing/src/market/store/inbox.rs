@@ -3,7 +3,10 @@
 use std::collections::BTreeMap;
 
 use super::{Store, sum::Sum};
-use crate::market::terms::{Offer, OfferId};
+use crate::market::{
+    late::Lag,
+    terms::{Offer, OfferId},
+};
 
 /// The most rounds that wait for late answers. Each holds its prices and some offers.
 const MOST_OPEN: usize = 16;
@@ -14,20 +17,13 @@ pub(in crate::market) struct Inbox {
     pub lag: Lag,
 }
 
-/// What the rounds that lacked answers have come to.
-#[derive(Debug, Clone, Default)]
-pub(in crate::market) struct Lag {
-    /// The rounds since the last one that brought every answer to some prices.
-    pub unproven: u32,
-    /// Nothing more is to be learned until a late answer comes.
-    pub is_fruitless: bool,
-}
-
 #[derive(Debug, Clone)]
 struct Open {
     prices: Vec<f64>,
     /// By agent and part: the offers whose group has not answered in full.
     offers: Vec<Vec<Option<Offer>>>,
+    /// By agent: whether it has answered.
+    heard: Vec<bool>,
     /// By group.
     claims: Vec<Claim>,
 }
@@ -63,6 +59,7 @@ impl Inbox {
         self.open.entry(round).or_insert_with(|| Open {
             prices: prices.to_vec(),
             offers: vec![Vec::new(); agents],
+            heard: vec![false; agents],
             claims: Vec::new(),
         });
         if self.open.len() > MOST_OPEN {
@@ -78,12 +75,28 @@ impl Inbox {
         self.open.contains_key(&round)
     }
 
+    /// The prices of a round that is open.
+    pub fn prices_of(&self, round: u64) -> Option<&[f64]> {
+        Some(&self.open.get(&round)?.prices)
+    }
+
+    pub fn has_heard(&self, round: u64, agent: usize) -> bool {
+        self.open.get(&round).is_some_and(|open| open.heard[agent])
+    }
+
+    /// An agent's offers for an open round that are not yet in the store.
+    pub fn unfiled(&self, round: u64, agent: usize) -> Vec<Offer> {
+        let offers = self.open.get(&round).map(|open| &open.offers[agent]);
+        offers.into_iter().flatten().flatten().cloned().collect()
+    }
+
     /// Takes an offer of an agent with this many parts. One for a round that is not open is dropped.
     pub fn receive(&mut self, id: OfferId, parts: usize, offer: Offer) {
         if let Some(open) = self.open.get_mut(&id.round) {
             self.lag.is_fruitless = false;
             open.offers[id.agent].resize(parts, None);
             open.offers[id.agent][id.part] = Some(offer);
+            open.heard[id.agent] = open.offers[id.agent].iter().rev().all(Option::is_some);
         }
     }
 
@@ -110,10 +123,8 @@ impl Inbox {
                 }));
             false
         });
-        self.lag = Lag {
-            unproven: (self.lag.unproven + 1) * u32::from(filed.answered.is_empty()),
-            is_fruitless: !filed.new && !self.open.is_empty(),
-        };
+        self.lag.unproven = (self.lag.unproven + 1) * u32::from(filed.answered.is_empty());
+        self.lag.is_fruitless = !filed.new && !self.open.is_empty();
         filed
     }
 }

@@ -145,6 +145,7 @@ impl Market {
     pub fn asks(&self, agent: usize) -> bool {
         let requests = self.open_query().map(|query| &query.requests);
         requests.is_none_or(|requests| requests.is_empty() || requests.contains_key(&agent))
+            && !self.inbox.has_heard(self.round, agent)
     }
 
     /// What an agent is told besides prices, in the open round or in one that its shares blend.
@@ -167,7 +168,11 @@ impl Market {
     /// A round number that has not been asked by the time that the next checkpoint is due, if the open round
     /// cannot be asked again after a restart.
     pub(super) fn round_to_store(&self) -> u64 {
-        self.round + u64::from(self.is_searching()) * UNSTORED_ROUNDS
+        if self.is_searching() {
+            return self.round + UNSTORED_ROUNDS;
+        }
+        // A round that stays open has offers in the store already, and a part must not get two of one round.
+        self.round + u64::from(self.store.prices.contains_key(&self.round))
     }
 
     pub(super) fn open_query(&self) -> Option<&Query> {

@@ -1,8 +1,18 @@
 //! Offers that arrive part by part, in any order and for earlier rounds.
 
-use shadowprice_pricing::market::{Market, Method, Offer, OfferId, Stop, Target};
+use rand::{Rng, RngExt};
+use rayon::prelude::*;
+use shadowprice_pricing::market::{Market, Method, Offer, OfferId, Step, Stop, Target};
 
-use super::{cases::strictly_convex, run::Run};
+use super::{
+    cases::strictly_convex,
+    central::{self, Truth},
+    hazards::Case,
+    problem::Problem,
+    random,
+    run::Run,
+    sweep::{hazard, judge},
+};
 
 /// Each offer with its id and its agent's number of parts.
 fn labelled(round: u64, answers: Vec<Vec<Offer>>) -> Vec<(OfferId, usize, Offer)> {
@@ -75,4 +85,72 @@ fn a_solve_whose_masters_are_interrupted_goes_on_to_the_optimum() {
     problem
         .check_optimal(&problem.run(market, 100), optimum, 1e-6)
         .unwrap();
+}
+
+/// Solves in ticks of time. One answer in five takes up to ten, and the others take one. Also returns
+/// whether the prices moved before every agent had made an offer.
+fn solve_in_haste(problem: &Problem, rng: &mut impl Rng) -> (Run, bool) {
+    let mut market = problem.market(Method::Auto, Target::default());
+    let (mut steps, mut started_early) = (Vec::<Step>::new(), false);
+    let agents = problem.agents.len();
+    // By agent: when its answer comes, to which round, and the offers.
+    let mut at_work: Vec<Option<(u32, u64, Vec<Offer>)>> = vec![None; agents];
+    let (mut answered, mut priced) = (vec![0; agents], 0);
+    for tick in 0..20_000 {
+        let round = market.round();
+        let is_idle = |agent: usize| at_work[agent].is_none() && answered[agent] < round;
+        let idle: Vec<usize> = (0..agents).filter(|&agent| is_idle(agent)).collect();
+        if !idle.is_empty() {
+            let mut answers = problem.answer(&market);
+            for agent in idle {
+                let delay = rng.random_range(1..10) * u32::from(rng.random_ratio(1, 5));
+                at_work[agent] = Some((tick + delay, round, std::mem::take(&mut answers[agent])));
+            }
+        }
+        for (agent, work) in at_work.iter_mut().enumerate() {
+            if let Some((_, round, offers)) = work.take_if(|work| work.0 <= tick) {
+                let parts = offers.len();
+                for (part, offer) in offers.into_iter().enumerate() {
+                    market.receive(OfferId { round, agent, part }, parts, offer);
+                }
+                answered[agent] = round;
+            }
+        }
+        let count = answered.iter().filter(|&&it| it == round).count();
+        let may_go_on = market.can_go_on_without_some() || market.can_start_with(count);
+        if count == agents || (count > priced && may_go_on) {
+            steps.push(market.advance(&|| false));
+            priced = if market.round() == round { count } else { 0 };
+            if market.round() == round {
+                let resumed = market.save().round;
+                assert!(market.offers().all(|(id, _)| id.round < resumed));
+            }
+            started_early |= market.round() > 1 && answered.contains(&0);
+            if steps.last().is_some_and(|step| step.stop.is_some()) {
+                break;
+            }
+        }
+    }
+    (Run { market, steps }, started_early)
+}
+
+/// `SWEEP=6000` runs that many.
+#[test]
+fn random_problems_with_late_answers_end_with_the_central_solvers_status_and_optimum() {
+    let check = |seed: u64| {
+        let rng = &mut random::rng(seed);
+        let case = Case::draw(hazard(seed), rng);
+        let truth = central::solve(&case.plain);
+        let (run, started_early) = solve_in_haste(&case.posed, rng);
+        let fault = (truth != Truth::Unknown)
+            .then(|| judge(&case.plain, &case.plain, truth, 1.0, &run).err())
+            .flatten();
+        let fault = fault.map(|fault| format!("seed {seed}, {:?}: {fault}", hazard(seed)));
+        (fault, started_early)
+    };
+    let count = std::env::var("SWEEP").map_or(600, |count| count.parse().unwrap());
+    let (faults, early): (Vec<_>, Vec<_>) = (0..count).into_par_iter().map(check).unzip();
+    let faults: Vec<String> = faults.into_iter().flatten().collect();
+    assert!(faults.is_empty(), "{}", faults.join("\n"));
+    assert!(20 * early.iter().filter(|&&it| it).count() >= early.len());
 }

@@ -43,11 +43,11 @@ fn check(seed: u64) -> Result<Ending, String> {
     own.and_then(|own| costs.and(resources).map(|_| own))
 }
 
-fn hazard(seed: u64) -> Hazard {
+pub fn hazard(seed: u64) -> Hazard {
     HAZARDS[seed as usize % HAZARDS.len()]
 }
 
-fn judge(
+pub fn judge(
     scaled: &Problem,
     plain: &Problem,
     truth: Truth,
