@@ -143,6 +143,12 @@ impl Problem {
         Ok(Some(usage))
     }
 
+    /// The resources for which an agent's `fallback` states a usage, be that zero.
+    pub(crate) fn fallback_resources(&self, agent: &str) -> impl Iterator<Item = usize> {
+        let entries = self.fallbacks.get(agent).into_iter().flatten();
+        entries.flat_map(|(members, _)| members.clone())
+    }
+
     /// Whether `other` differs in nothing that a running coordinator cannot take up.
     pub(crate) fn has_shape_of(&self, other: &Self) -> bool {
         fn shape(problem: &Problem) -> impl PartialEq {

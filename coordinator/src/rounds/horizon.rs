@@ -183,12 +183,14 @@ impl Machine {
             return Vec::new();
         }
         let old = market.best_prices();
-        let mut prices = old.to_vec();
+        let mut sources: Vec<usize> = (0..before.len()).collect();
         for window in windows {
             for resource in window.members.clone() {
-                prices[resource] = old[before[resource].unwrap_or(window.members.end - 1)];
+                sources[resource] = before[resource].unwrap_or(window.members.end - 1);
             }
         }
+        let mut prices: Vec<f64> = sources.iter().map(|&source| old[source]).collect();
+        prices.extend(self.state.links.moved_prices(old, &sources));
         prices
     }
 

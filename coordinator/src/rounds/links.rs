@@ -152,6 +152,19 @@ impl Links {
         prices
     }
 
+    /// The links' prices if each decision takes over those of its entry in `sources`.
+    pub fn moved_prices(&self, prices: &[f64], sources: &[usize]) -> Vec<f64> {
+        let keys = self
+            .links
+            .iter()
+            .map(|link| (link.resource as usize, link.child, link.parent));
+        let old: BTreeMap<_, _> = keys.clone().zip(&prices[self.first..]).collect();
+        let moved = keys.map(|(resource, child, parent)| (sources[resource], child, parent));
+        moved
+            .map(|key| old.get(&key).map_or(0.0, |&&price| price))
+            .collect()
+    }
+
     /// Turns limits on an agent's links into limits on its decisions.
     pub fn restate(&self, agent: usize, request: &mut Request) {
         for restriction in &mut request.restrictions {
@@ -232,6 +245,15 @@ mod tests {
             let own = links.own_prices(agent, &prices);
             assert_eq!(own, [wanted(agent, 0), 0.0, wanted(agent, 2), 0.0]);
         }
+    }
+
+    #[test]
+    fn own_prices_move_with_their_slots() {
+        let links = Links::new(3, [&[0, 1, 2][..]; 3].into_iter());
+        let own = |agent: usize, slot: u32| [1.0, 2.0, -3.0][agent] * f64::from(slot + 1);
+        let prices = [vec![0.0; 3], links.prices_for(own)].concat();
+        let moved = [vec![0.0; 3], links.moved_prices(&prices, &[1, 2, 2])].concat();
+        assert_eq!(links.own_prices(2, &moved), [-6.0, -9.0, -9.0]);
     }
 
     #[test]

@@ -1,7 +1,8 @@
 //! Shared decisions in the rounds: who uses which, and what agents see in place of the links.
 //!
 //! Only an agent's Hello tells which decisions it uses. So nobody is asked until all have joined once, and
-//! the market begins afresh when the links change.
+//! the market begins afresh when the links change. One that is held before it has joined uses those that its
+//! fallback names.
 
 use std::{
     collections::{BTreeMap, HashMap},
@@ -42,10 +43,15 @@ impl Machine {
         let members = &mut self.state.members;
         self.awaits_users = members.iter().any(Member::is_unknown);
         for member in members.iter_mut() {
-            let seen = member.profile.iter().flat_map(|own| own.view.iter());
-            let used = seen.filter(|&r| resources[r].shared).map(|r| r as u32);
-            member.sharing.used = used.collect();
+            let seen: Vec<usize> = match &member.profile {
+                Some(own) => own.view.iter().collect(),
+                None if member.is_held() => self.problem.fallback_resources(&member.name).collect(),
+                None => Vec::new(),
+            };
+            let used = seen.into_iter().filter(|&r| resources[r].shared);
+            member.sharing.used = used.map(|r| r as u32).collect();
             member.sharing.used.sort_unstable();
+            member.sharing.used.dedup();
         }
         let links = links_of(&self.problem, members);
         let is_change = links.all() != self.state.links.all();

@@ -1,6 +1,6 @@
 //! Agents for which the coordinator answers: those that are held, and the seller of excess capacity.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use shadowprice_pricing::market::{Abilities, Offer, Sense};
 
@@ -159,7 +159,17 @@ impl Machine {
                 *usage = last.usage.get(&(old as u32)).copied().unwrap_or_default();
             }
         }
-        let (index, usage) = (0..).zip(usage).filter(|entry| entry.1 != 0.0).unzip();
+        // A fallback cannot bind a shared decision that the agent does not use.
+        let seen = member.profile.as_ref().map(|own| own.view.iter());
+        let seen: Option<BTreeSet<usize>> = seen.map(Iterator::collect);
+        let is_foreign = |resource: usize| {
+            self.problem.resources[resource].shared
+                && seen.as_ref().is_some_and(|seen| !seen.contains(&resource))
+        };
+        let entries = (0_u32..).zip(usage).filter(|entry| entry.1 != 0.0);
+        let (index, usage) = entries
+            .filter(|entry| !is_foreign(entry.0 as usize))
+            .unzip();
         Ok(Offer {
             // What part of a plan costs, only its agent knows.
             cost: last.filter(|_| age == 0).map_or(0.0, |last| last.cost),
