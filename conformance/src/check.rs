@@ -75,7 +75,14 @@ impl Check {
         survey: &mut Survey,
     ) -> Result<(), Fault> {
         let mut subject = self.0.admit(problem, name).await?;
-        let probed = survey.conduct(&mut subject).await;
+        let mut probed = survey.conduct(&mut subject).await;
+        if survey.answers.is_empty() && probed.as_ref().is_err_and(|fault| fault.title == LEFT) {
+            let Some(again) = self.0.admit_again(problem, subject).await else {
+                return probed;
+            };
+            (subject, *survey) = (again, Survey::default());
+            probed = survey.conduct(&mut subject).await;
+        }
         subject.dismiss().await;
         probed
     }

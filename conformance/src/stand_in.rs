@@ -4,6 +4,8 @@
 use std::collections::HashSet;
 use std::io;
 use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use shadowprice_coordinator::problem::{Problem, Resource};
@@ -30,12 +32,17 @@ const LONGEST_MODEL: usize = 1024;
 /// How long the agent gets to read the last message.
 const FAREWELL: Duration = Duration::from_secs(2);
 
+/// How long an agent that left at once gets to join again.
+const RETURN: Duration = Duration::from_secs(5);
+
 /// Round numbers are not consecutive in a real run either, so an agent must not count them itself.
 const ROUND_STRIDE: u64 = 2;
 
 pub struct StandIn {
     address: SocketAddr,
     arrivals: mpsc::Receiver<Link>,
+    /// Whether another stream is let in.
+    is_open: Arc<AtomicBool>,
     patience: Duration,
 }
 
@@ -44,12 +51,14 @@ impl StandIn {
         let incoming = TcpIncoming::bind(address)?.with_nodelay(Some(true));
         let address = incoming.local_addr()?;
         let (joins, arrivals) = mpsc::channel(1);
-        let service =
-            CoordinatorServer::new(JoinService(joins)).max_decoding_message_size(MAX_MESSAGE_BYTES);
+        let is_open = Arc::new(AtomicBool::new(true));
+        let service = CoordinatorServer::new(JoinService(joins, Arc::clone(&is_open)))
+            .max_decoding_message_size(MAX_MESSAGE_BYTES);
         tokio::spawn(Server::builder().serve_with_incoming(service, incoming));
         Ok(Self {
             address,
             arrivals,
+            is_open,
             patience,
         })
     }
@@ -77,7 +86,6 @@ impl StandIn {
             );
             return Err(Fault::new("the agent did not join", detail));
         };
-        self.arrivals.close();
         let greeted = match link.hear(self.patience, "Hello").await? {
             Heard::Hello(hello) => {
                 asked_for(&hello, problem, name).map(|resources| (resources, hello))
@@ -110,7 +118,17 @@ impl StandIn {
             link,
             patience: self.patience,
             round: 1,
+            hello,
         })
+    }
+
+    /// An agent may learn from the Welcome that its Hello was wrong, and then leaves to join with another.
+    /// Returns it if it does.
+    pub async fn admit_again(&mut self, problem: &Problem, left: Subject) -> Option<Subject> {
+        self.is_open.store(true, Ordering::SeqCst);
+        drop(left.link);
+        let again = timeout(RETURN, self.admit(problem, &left.hello.name)).await;
+        again.ok()?.ok().filter(|again| again.hello != left.hello)
     }
 }
 
@@ -177,6 +195,7 @@ pub struct Subject {
     pub resources: Vec<Resource>,
     pub knows_least_usage: bool,
     pub abilities: Abilities,
+    hello: proto::Hello,
     link: Link,
     patience: Duration,
     /// The next round to ask.
@@ -296,8 +315,8 @@ impl Link {
     }
 }
 
-/// Hands an agent's stream to the stand-in, and refuses any further one.
-struct JoinService(mpsc::Sender<Link>);
+/// Hands an agent's stream to the stand-in, and refuses any further one until that is let in.
+struct JoinService(mpsc::Sender<Link>, Arc<AtomicBool>);
 
 #[tonic::async_trait]
 impl Coordinator for JoinService {
@@ -308,14 +327,16 @@ impl Coordinator for JoinService {
         request: Request<Streaming<AgentMessage>>,
     ) -> Result<Response<Self::JoinStream>, Status> {
         let (outgoing, stream) = mpsc::unbounded_channel();
-        match self.0.try_send(Link {
+        let link = Link {
             incoming: request.into_inner(),
             outgoing,
-        }) {
-            Ok(()) => Ok(Response::new(stream.into())),
-            Err(_) => Err(Status::failed_precondition(
+        };
+        if self.1.swap(false, Ordering::SeqCst) && self.0.try_send(link).is_ok() {
+            Ok(Response::new(stream.into()))
+        } else {
+            Err(Status::failed_precondition(
                 "check-agent takes one stream only",
-            )),
+            ))
         }
     }
 }

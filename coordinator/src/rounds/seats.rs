@@ -60,6 +60,8 @@ pub(super) struct Seat {
 pub(super) struct Link {
     pub stream: StreamId,
     pub confirms: bool,
+    /// The agent is expected to join again with another Hello, so its leaving confirms nothing.
+    pub is_tentative: bool,
     /// Messages that were of no use, since its last answer.
     pub ignored: u32,
     /// When it was sent the final Outcome.
@@ -125,9 +127,11 @@ impl Machine {
         &mut self,
         now: Duration,
         stream: StreamId,
-        greeting: Greeting,
+        mut greeting: Greeting,
     ) -> Result<(), Refusal> {
         self.set_clock(now);
+        let is_tentative = self.is_tentative(&greeting);
+        greeting.profile.indivisible |= is_tentative;
         let agent = self.admit(&greeting)?;
         let name = self.name(agent);
         let replaced = format!("another stream has joined as {name}; is the agent running twice?");
@@ -179,6 +183,7 @@ impl Machine {
         self.seats[agent].link = Some(Link {
             stream,
             confirms,
+            is_tentative,
             ignored: 0,
             handed_at: None,
         });
@@ -190,6 +195,17 @@ impl Machine {
             Stage::Gathering { .. } | Stage::Over => {}
         }
         Ok(())
+    }
+
+    /// An agent may learn only from the Welcome that it is indivisible, as a lossy battery does from the
+    /// senses. After a restart, its first Hello then differs in that alone, and the final result still suits it.
+    fn is_tentative(&self, greeting: &Greeting) -> bool {
+        let (agent, new) = (self.by_name.get(&*greeting.name), &greeting.profile);
+        let known = agent.and_then(|&agent| self.state.members[agent].profile.as_ref());
+        matches!(self.stage, Stage::Closing { .. })
+            && known.is_some_and(|known| known.indivisible && known.model == new.model)
+            && !new.indivisible
+            && !new.model.is_empty()
     }
 
     fn admit(&mut self, greeting: &Greeting) -> Result<usize, Refusal> {
@@ -230,7 +246,9 @@ impl Machine {
         };
         let seat = &mut self.seats[agent];
         let confirms = seat.link.as_ref().is_some_and(|link| link.confirms);
-        let collected = got_outcome && (!confirms || matches!(departure, Departure::Closed));
+        let is_tentative = seat.link.as_ref().is_some_and(|link| link.is_tentative);
+        let collected =
+            got_outcome && !is_tentative && (!confirms || matches!(departure, Departure::Closed));
         let orderly = matches!(departure, Departure::Closed);
         let (reason, refusal) = match departure {
             Departure::Closed => ("it ended its stream".to_string(), None),
