@@ -5,7 +5,7 @@ mod status;
 
 use std::time::Duration;
 
-use shadowprice_agent::Channel;
+use shadowprice_agent::{Channel, ConnectionError};
 use shadowprice_coordinator::Status;
 use shadowprice_proto::operator_client::OperatorClient;
 use shadowprice_proto::{RunStatus, StatusRequest};
@@ -21,7 +21,15 @@ pub use status::status;
 const ANSWER_TIMEOUT: Duration = Duration::from_secs(120);
 
 async fn dial(client: &Client) -> Result<OperatorClient<Channel>, Failure> {
-    let channel = client.connection("").channel().await?;
+    let channel = client.connection("").channel().await;
+    let channel = channel.map_err(|error| match error {
+        ConnectionError::Unreachable { address, cause, .. } => Failure::system(format!(
+            "cannot reach the coordinator at {address}: {cause}; give --coordinator the address in \
+             the first line of its log, or start it with `--serve --listen 50051`, since `run` may \
+             otherwise take any free port"
+        )),
+        error => error.into(),
+    })?;
     // A result holds every agent's usage, so it can be larger than any one agent's message.
     Ok(OperatorClient::new(channel).max_decoding_message_size(usize::MAX))
 }

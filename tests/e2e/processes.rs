@@ -122,3 +122,16 @@ fn a_crowd_of_agents_outgrows_the_soft_file_limit_and_not_the_log() {
 fn a_hard_file_limit_that_is_too_low_is_named_before_anyone_dials() {
     run_crowd("-n 128").expect_code(1).expect_log("ulimit -n");
 }
+
+#[test]
+fn an_operator_without_a_coordinator_is_told_where_to_find_its_address() {
+    let sandbox = link::sandbox("");
+    // Bound, so that no other test takes the port, but not listening.
+    let socket = tokio::net::TcpSocket::new_v4().unwrap();
+    socket.bind(([127, 0, 0, 1], 0).into()).unwrap();
+    let address = socket.local_addr().unwrap();
+    for command in ["set link=4", "advance", "status"] {
+        let ended = sandbox.call(&format!("{command} --coordinator {address}"));
+        ended.expect_code(1).expect_log("--serve --listen 50051");
+    }
+}
