@@ -10,6 +10,7 @@ mod checkpoints;
 mod commands;
 mod crashes;
 mod credentials;
+mod devices;
 mod init;
 mod manual;
 mod plans;

@@ -9,6 +9,10 @@ use super::memory::{Carried, Record, Trace, Track};
 use super::offers::Parts;
 use crate::{parts, plan};
 
+/// A plan shows less power than this as none. It comes from offers whose weight in a blend is only a solver's
+/// zero, and no device could be set to it.
+const LEAST_KW: f64 = 1e-7;
+
 /// The plans of all devices for one result.
 pub(super) struct Schedule<'a, F> {
     of: &'a Parts<F>,
@@ -171,6 +175,7 @@ impl<F: Fleet> Schedule<'_, F> {
                 }
                 let labels = &labels[layout.fleet.span(device)];
                 for (slot, (label, &kw)) in labels.iter().zip(powers).enumerate() {
+                    let kw = if kw.abs() < LEAST_KW { 0.0 } else { kw };
                     match states.get(slot) {
                         Some(&state) => rows.add_two(label, kw, state)?,
                         None if F::LISTS_ZEROS || kw > 0.0 => rows.add(label, kw)?,
