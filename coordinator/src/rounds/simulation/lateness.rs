@@ -144,7 +144,7 @@ fn speed_up(slowness: Slowness) -> f64 {
         let (one, other) = (&patient.standing, &hasty.standing);
         assert!(
             other.bound <= one.cost && one.bound <= other.cost,
-            "seed {seed}"
+            "seed {seed}: {one:?} and {other:?}"
         );
         println!(
             "seed {seed}: {} rounds in {:.1} s, or {} in {:.1} s",
