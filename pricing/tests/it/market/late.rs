@@ -126,7 +126,7 @@ fn solve_in_haste(problem: &Problem, rng: &mut impl Rng) -> (Run, bool) {
                 assert!(market.offers().all(|(id, _)| id.round < resumed));
             }
             started_early |= market.round() > 1 && answered.contains(&0);
-            if steps.last().is_some_and(|step| step.stop.is_some()) {
+            if steps.len() >= 1000 || steps.last().is_some_and(|step| step.stop.is_some()) {
                 break;
             }
         }
