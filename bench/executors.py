@@ -18,7 +18,7 @@ from distributed import Client, LocalCluster
 
 import shadowprice as sp
 
-from .pages import write_table
+from .page import write_table
 from .product import BINARY, ROOT, markdown, require
 from .whole import Vector
 

@@ -22,7 +22,7 @@ from scipy import sparse
 
 import shadowprice as sp
 
-from .pages import write_table
+from .page import write_table
 from .product import BINARY, GAP, ROOT, markdown, require
 from .whole import Vector, Whole, solve_highs
 

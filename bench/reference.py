@@ -105,7 +105,7 @@ def workspace() -> Path:
 
 @cache
 def folder(name: str) -> Path:
-    """A problem's folder, which must not be edited. It is found or built once, and says from where."""
+    """A problem's folder, which must not be edited. It is found or built only once."""
     found = source(name)
     if found and found.is_dir():
         print(f"{name}: read from {found}", file=sys.stderr)
