@@ -9,7 +9,7 @@ import re
 import statistics
 import subprocess
 import tempfile
-from collections import Counter
+from collections import defaultdict
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -72,7 +72,7 @@ def check_executed(out: Path, fleets: dict[str, list[Stay]], slots: int) -> int:
     """Returns how many vehicles have left, each with its energy. No slot passed the capacity."""
     load, served = np.zeros(slots), 0
     for name in [*fleets, "battery"]:
-        got: dict[str, float] = Counter()
+        got: dict[str, float] = defaultdict(float)
         with (out / f"executed/{name}.csv").open() as file:
             for row in csv.DictReader(file):
                 load[int(row["slot"])] += float(row["kw"])
