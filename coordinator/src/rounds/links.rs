@@ -1,6 +1,6 @@
 //! Shared decisions as equality resources, and the translation between the two.
 //!
-//! The users of a decision form a binary tree. Each edge is a *link*: a resource of the market on which the
+//! The users of a decision form a tree. Each edge is a *link*: a resource of the market on which the
 //! child's amount less its parent's must be zero. An agent's own price is the signed sum of its links' prices,
 //! so the users' prices sum to zero. A chain takes more rounds, since a price must travel its length, and a
 //! star makes the master dense.
@@ -8,6 +8,9 @@
 use std::collections::BTreeMap;
 
 use shadowprice_pricing::market::{Interval, Offer, Request, Share};
+
+/// Of each user in the tree. Two take a tenth more rounds on a thousand users, and eight save no more.
+const CHILDREN: usize = 4;
 
 /// A resource's number with an amount or a price.
 pub(super) type Entry = (u32, f64);
@@ -53,7 +56,10 @@ impl Links {
         let mut links = Vec::new();
         for (resource, users) in users {
             for (place, &child) in users.iter().enumerate().skip(1) {
-                let (parent, link) = (users[(place - 1) / 2], (resources + links.len()) as u32);
+                let (parent, link) = (
+                    users[(place - 1) / CHILDREN],
+                    (resources + links.len()) as u32,
+                );
                 for (agent, sign) in [(child, 1.0), (parent, -1.0)] {
                     ends[agent].push(End {
                         resource,
@@ -263,11 +269,11 @@ mod tests {
             lower,
             upper,
         };
-        // Agent 1 is the child in link 4, and the parent in link 6.
+        // Agent 1 is the child in link 4, and the parent in link 8.
         let limits = [
             limit(1, 0.0, 9.0),
             limit(4, 2.0, 8.0),
-            limit(6, -5.0, f64::INFINITY),
+            limit(8, -5.0, f64::INFINITY),
         ];
         let mut request = Request::default();
         request.restrictions.push(Restriction {
