@@ -119,10 +119,11 @@ fn read_window(
     sent: &proto::Clock,
     resources: &[proto::ResourceStatus],
 ) -> Result<Window, MalformedStatus> {
-    let names = [sent.group.clone(), format!("{}[0]", sent.group)];
-    let first = resources
-        .iter()
-        .position(|resource| names.contains(&resource.name));
+    // A single resource can have a clock too, and a table may number a group's members from 1.
+    let first = ["", "[0]", "[1]"].into_iter().find_map(|suffix| {
+        let name = format!("{}{suffix}", sent.group);
+        resources.iter().position(|resource| resource.name == name)
+    });
     let members = first.map(|first| first..first + sent.slots as usize);
     let malformed = || unknown("clock", &sent.group);
     Ok(Window {

@@ -2,13 +2,14 @@ use std::time::Duration;
 
 use proptest::{prelude::*, sample::Index, test_runner::RngSeed};
 use prost::Message;
-use shadowprice_proto::{AgentMessage, Hello, Offer, Response, agent_message::Kind};
+use shadowprice_input::Clock;
+use shadowprice_proto::{AgentMessage, Hello, Offer, Response, RunStatus, agent_message::Kind};
 
 use super::{decode::MOST_ENTRIES, *};
 use crate::{
-    Settings,
+    Settings, Status,
     rounds::{Input, Machine, Rules, State},
-    testing::{greeting, problem},
+    testing::{self, greeting, problem},
     view::View,
 };
 
@@ -176,4 +177,22 @@ fn lists_that_would_swell_in_memory_are_refused_before_they_are_built() {
         refusal(&index.repeat(30)),
         "an offer has more entries in index than in usage"
     );
+}
+
+#[test]
+fn a_status_keeps_the_window_of_a_group_that_is_numbered_from_one() {
+    let problem = testing::read(
+        "resources = [{ name = 'fuel', capacity = 1 }, { name = 'grid[1]', capacity = 1 },
+                      { name = 'grid[2]', capacity = 1 }]
+         agents = [{ name = 'a0' }]",
+    );
+    let settings = Settings::default();
+    let state = State::new(&problem, &settings, "run");
+    let mut machine = Machine::new(problem, Rules::from(&settings), state, false);
+    let mut hello = greeting(0, 3, "");
+    hello.clocks = vec![("grid".into(), Clock::new(0, 900, "").unwrap())];
+    machine.join(Duration::ZERO, 0, hello).unwrap();
+
+    let received = Status::try_from(RunStatus::from(&machine.status())).unwrap();
+    assert_eq!(received.windows[0].members, 1..3);
 }
