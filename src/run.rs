@@ -70,18 +70,18 @@ pub async fn run(args: args::Run) -> Result<Exit, Failure> {
     let hosted = models.into_iter().map(&host).collect();
     reloader.start(hosted, args.serves().then(|| (host, coordinator.status())));
 
-    let mut course = Course::default();
+    let mut results = Results::default();
     let ended = service::follow(service, &stop, |event| {
-        course.note(event);
+        results.note(event);
         match event {
             Event::Finished(result) if rolling => report::print_result(result, args.json, false),
             _ => Ok(()),
         }
     });
     let ended = ended.await;
-    let plans = await_plans(&builtins, course.last.as_deref());
+    let plans = await_plans(&builtins, results.last.as_deref());
     let (stored, ()) = tokio::join!(plans, commands.end(&stop));
-    if let Some(result) = course.last.as_ref().filter(|_| !rolling) {
+    if let Some(result) = results.last.as_ref().filter(|_| !rolling) {
         report::print_result(result, args.json, true)?;
     }
     if !args.json && !args.serves() {
@@ -89,27 +89,27 @@ pub async fn run(args: args::Run) -> Result<Exit, Failure> {
     }
     let exit = ended.and_then(|exit| stored.map(|()| exit))?;
     match windows {
-        Some(_) => course.end_backtest(&builtins, exit),
+        Some(_) => results.end_backtest(&builtins, exit),
         None => Ok(exit),
     }
 }
 
-/// What the results of a run have come to.
+/// What the exit code and the last output need of a run's results.
 #[derive(Default)]
-struct Course {
+struct Results {
     last: Option<Arc<Status>>,
     /// The code of the first result that was no success.
-    first_flaw: Option<Exit>,
+    first_failure: Option<Exit>,
     /// The slots that were carried out after the last result. Only a backtest's last window has any.
     closing: Option<Arc<Executed>>,
 }
 
-impl Course {
+impl Results {
     fn note(&mut self, event: &Event) {
         match event {
             Event::Finished(result) => {
-                let flaw = Some(Exit::of(result.verdict)).filter(|&exit| exit != Exit::Success);
-                self.first_flaw = self.first_flaw.or(flaw);
+                let failure = Some(Exit::of(result.verdict)).filter(|&exit| exit != Exit::Success);
+                self.first_failure = self.first_failure.or(failure);
                 self.last = Some(Arc::clone(result));
             }
             Event::Executed(slots) => self.closing = Some(Arc::clone(slots)),
@@ -132,7 +132,7 @@ impl Course {
                 .record_until(&slots.run, slots.seconds.end)
                 .map_err(Failure::system)?;
         }
-        Ok(self.first_flaw.unwrap_or(exit))
+        Ok(self.first_failure.unwrap_or(exit))
     }
 }
 

@@ -41,18 +41,18 @@ pub struct Solve {
     #[arg(value_parser = value_parser!(u64).range(1..))]
     max_rounds: Option<u64>,
     /// Stop a solve after this long, such as 30s or 5m
-    #[arg(long, env = "SHADOWPRICE_TIME_LIMIT", value_name = "DURATION", value_parser = some_time)]
+    #[arg(long, env = "SHADOWPRICE_TIME_LIMIT", value_name = "DURATION", value_parser = positive_duration)]
     time_limit: Option<Duration>,
     /// Give up on an agent that is not connected for this long [default: 60s]
     #[arg(long, env = "SHADOWPRICE_AGENT_TIMEOUT", value_name = "DURATION")]
-    #[arg(value_parser = some_time)]
+    #[arg(value_parser = positive_duration)]
     agent_timeout: Option<Duration>,
     /// If an agent is lost or fails, end the solve, or hold the agent at its last share [default: fail]
     #[arg(long, env = "SHADOWPRICE_ON_LOST", value_name = "WHAT", value_parser = on_lost())]
     on_lost: Option<OnLost>,
     /// Move the prices on without agents that take longer than this; late answers still count
     #[arg(long, env = "SHADOWPRICE_ROUND_TIMEOUT", value_name = "DURATION")]
-    #[arg(value_parser = some_time)]
+    #[arg(value_parser = positive_duration)]
     round_timeout: Option<Duration>,
 }
 
@@ -144,7 +144,7 @@ fn absolute_gap(text: &str) -> Result<f64, &'static str> {
         .ok_or("give a finite number that is not negative, in the units of the costs")
 }
 
-fn some_time(text: &str) -> Result<Duration, String> {
+fn positive_duration(text: &str) -> Result<Duration, String> {
     match parse_duration(text) {
         Ok(Duration::ZERO) => Err("give more than no time, such as 30s or 5m".into()),
         parsed => parsed.map_err(|error| error.to_string()),

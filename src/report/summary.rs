@@ -12,7 +12,8 @@ const DIGITS: usize = 7;
 /// The default gap leaves prices less exact than the cost.
 const PRICE_DIGITS: usize = 5;
 
-const SCARCEST: usize = 5;
+/// How many resources, and how many shared decisions, are listed.
+const LISTED_RESOURCES: usize = 5;
 
 /// Up to this many agents are all listed.
 const ALL_AGENTS: usize = 50;
@@ -116,7 +117,7 @@ fn decisions(status: &Status) -> Option<String> {
     let shared = status.resources.iter().filter(|resource| resource.shared);
     let agreed: Vec<_> = shared.filter_map(|r| Some((&r.name, r.usage?))).collect();
     let mut rows = vec![["shared decisions", "value", "", ""].map(String::from)];
-    let listed = agreed.iter().take(SCARCEST);
+    let listed = agreed.iter().take(LISTED_RESOURCES);
     rows.extend(listed.map(|(name, value)| {
         [
             shortened(name, NAME_WIDTH),
@@ -126,8 +127,8 @@ fn decisions(status: &Status) -> Option<String> {
         ]
     }));
     let mut text = table(rows);
-    if agreed.len() > SCARCEST {
-        let _ = write!(text, "\n(the first {SCARCEST} of {})", agreed.len());
+    if agreed.len() > LISTED_RESOURCES {
+        let _ = write!(text, "\n(the first {LISTED_RESOURCES} of {})", agreed.len());
     }
     (!agreed.is_empty()).then_some(text)
 }
@@ -147,17 +148,25 @@ fn resources(status: &Status) -> Option<String> {
     }
     priced.sort_by(|(_, a), (_, b)| b.price.abs().total_cmp(&a.price.abs()));
     let mut rows = vec![["scarcest resources", "price", "usage", "capacity"].map(String::from)];
-    rows.extend(priced.iter().take(SCARCEST).map(|(position, resource)| {
-        [
-            shortened(&resource.name, NAME_WIDTH),
-            number(resource.price, PRICE_DIGITS),
-            known(usage(status, *position)),
-            format!("{} {}", resource.sense, number(resource.capacity, DIGITS)),
-        ]
-    }));
-    let listed = priced.iter().take(SCARCEST).map(|(position, _)| *position);
+    rows.extend(
+        priced
+            .iter()
+            .take(LISTED_RESOURCES)
+            .map(|(position, resource)| {
+                [
+                    shortened(&resource.name, NAME_WIDTH),
+                    number(resource.price, PRICE_DIGITS),
+                    known(usage(status, *position)),
+                    format!("{} {}", resource.sense, number(resource.capacity, DIGITS)),
+                ]
+            }),
+    );
+    let listed = priced
+        .iter()
+        .take(LISTED_RESOURCES)
+        .map(|(position, _)| *position);
     let mut text = notes::with_times(table(rows), status, listed);
-    if priced.len() > SCARCEST {
+    if priced.len() > LISTED_RESOURCES {
         let (priced, all) = (priced.len(), status.resources.len());
         let _ = write!(text, "\n({priced} of {all} resources have a price)");
     }

@@ -100,7 +100,7 @@ impl Machine {
     fn remove_agent(&mut self, agent: usize) -> String {
         let name = self.name(agent);
         let removed = Refusal::Unknown(format!("the operator has removed {name} from the problem"));
-        self.unlink(agent, Some(removed));
+        self.disconnect(agent, Some(removed));
         self.next_solve(format!("{name} was removed"), |machine| {
             machine.state.market.remove_agent(agent);
             machine.state.members.remove(agent);

@@ -141,7 +141,7 @@ impl Machine {
             for agent in 0..self.seats.len() {
                 let member = &self.state.members[agent];
                 let is_asked = matches!(self.stage, Stage::Asking(_)) && member.shape.is_empty();
-                if is_asked && member.follows && self.seats[agent].link.is_some() {
+                if is_asked && member.follows && self.seats[agent].connection.is_some() {
                     self.welcome(agent);
                     self.drop_answer(agent);
                     self.ask(agent);
@@ -171,7 +171,7 @@ impl Machine {
         };
         let seat = &mut self.seats[agent];
         seat.owes = None;
-        if let Some(stream) = seat.link.as_ref().map(|link| link.stream) {
+        if let Some(stream) = seat.connection.as_ref().map(|connection| connection.stream) {
             self.deliver(stream, Delivery::Welcome(Box::new(terms)));
         }
     }

@@ -10,7 +10,7 @@ use std::{
 use shadowprice_pricing::market::Request;
 
 use super::{
-    Allotment, Delivery, Machine, Quote, Stage, StreamId, Watch, cause::Cause,
+    Allotment, Delivery, Environment, Machine, Quote, Stage, StreamId, cause::Cause,
     seats::ended_without, solve::FIRST_REMINDER,
 };
 use crate::{Event, Verdict, text};
@@ -32,10 +32,11 @@ impl Machine {
                 matches!(cause, Cause::TimeLimit | Cause::SlotEnded),
                 self.now.saturating_add(LAST_BLEND),
             );
-            let is_over =
-                |watch: &dyn Watch| (hurried || watch.is_interrupted()) && watch.now() >= until;
+            let is_over = |environment: &dyn Environment| {
+                (hurried || environment.is_interrupted()) && environment.now() >= until
+            };
             let proved = self.state.market.settle(!culprits.is_empty(), &|| {
-                self.watch.as_deref().is_some_and(is_over)
+                self.environment.as_deref().is_some_and(is_over)
             });
             cause = proved.map_or(cause, Cause::Market);
         }
@@ -84,7 +85,7 @@ impl Machine {
         self.stage = self.closing(self.rules.agent_timeout.max(GRACE));
         self.hand_out(0..self.seats.len());
         for agent in 0..self.seats.len() {
-            if self.seats[agent].link.is_none() {
+            if self.seats[agent].connection.is_none() {
                 self.excuse(agent);
             }
         }
@@ -115,15 +116,15 @@ impl Machine {
         let mut round_prices: HashMap<u64, Option<Arc<[f64]>>> = HashMap::new();
         for agent in agents {
             let member = &self.state.members[agent];
-            let Some(link) = self.seats[agent]
-                .link
+            let Some(connection) = self.seats[agent]
+                .connection
                 .as_mut()
                 .filter(|_| !member.is_held())
             else {
                 continue;
             };
-            link.handed_at = (!more).then_some(self.now);
-            let stream = link.stream;
+            connection.handed_at = (!more).then_some(self.now);
+            let stream = connection.stream;
             let shares = self.shares(agent).unwrap_or_default();
             let blends = shares.iter().flat_map(|share| &share.blend);
             let rounds: BTreeSet<u64> = blends.map(|&(round, _)| round).collect();
@@ -176,12 +177,12 @@ impl Machine {
         if self.now >= self.next_check {
             self.next_check = until;
             for agent in 0..self.seats.len() {
-                let link = self.seats[agent]
-                    .link
+                let connection = self.seats[agent]
+                    .connection
                     .as_ref()
-                    .filter(|link| !link.confirms);
-                match link
-                    .and_then(|link| link.handed_at)
+                    .filter(|connection| !connection.confirms);
+                match connection
+                    .and_then(|connection| connection.handed_at)
                     .map(|at| at.saturating_add(GRACE))
                 {
                     Some(time) if time > self.now => self.check_by(time),
@@ -212,7 +213,7 @@ impl Machine {
         }
         for agent in 0..self.seats.len() {
             let member = &self.state.members[agent];
-            self.unlink(agent, member.is_held().then(|| ended_without(&member.name)));
+            self.disconnect(agent, member.is_held().then(|| ended_without(&member.name)));
         }
         self.stage = Stage::Over;
     }
@@ -232,7 +233,7 @@ impl Machine {
             *until = self.now.saturating_add(GRACE).min(*until);
             self.next_check = self.now;
             for agent in 0..self.seats.len() {
-                if self.seats[agent].link.is_none() {
+                if self.seats[agent].connection.is_none() {
                     self.excuse(agent);
                 }
             }
@@ -256,7 +257,7 @@ impl Machine {
             reason,
             orderly: false,
         });
-        self.unlink(agent, None);
+        self.disconnect(agent, None);
         self.seats[agent].absent_since = self.now;
         if !self.rules.serve {
             self.excuse(agent);

@@ -67,7 +67,11 @@ pub(super) fn positions_before(
 impl Machine {
     /// Reads the problem's files again. Without a reader, the problem stays as it is.
     pub(super) fn reread(&self) -> Result<Arc<Problem>, String> {
-        let Some(read) = self.watch.as_ref().and_then(|watch| watch.reread()) else {
+        let Some(read) = self
+            .environment
+            .as_ref()
+            .and_then(|environment| environment.reread())
+        else {
             return Ok(self.problem.clone());
         };
         let problem = read.map_err(|error| error.to_string())?;
@@ -105,12 +109,12 @@ impl Machine {
     }
 
     /// Begins one solve on the window that has `moved`, with these capacities from the files.
-    pub(super) fn move_window(&mut self, moved: u64, filed: &[f64]) -> String {
+    pub(super) fn move_window(&mut self, moved: u64, in_files: &[f64]) -> String {
         let seconds = moved - self.state.horizon.moved;
         self.carry_out(moved);
         let windows = self.problem.windows(&self.state.horizon.adopted, moved);
-        let before = positions_before(filed.len(), &windows, seconds);
-        let capacities = self.carry_capacities(&windows, &before, filed);
+        let before = positions_before(in_files.len(), &windows, seconds);
+        let capacities = self.carry_capacities(&windows, &before, in_files);
         let prices = self.carry_prices(&windows, &before);
         let reason = match windows.first().filter(|_| seconds > 0) {
             Some(window) => format!("the window moved to {}", window.clock.label(0)),
@@ -120,7 +124,7 @@ impl Machine {
             let horizon = &mut machine.state.horizon;
             (horizon.moved, horizon.due) = (moved, None);
             machine.start_afresh(&capacities, &prices);
-            machine.resumes = seconds > 0;
+            machine.just_moved = seconds > 0;
         })
     }
 
@@ -151,15 +155,15 @@ impl Machine {
         &mut self,
         windows: &[Window],
         before: &[Option<usize>],
-        filed: &[f64],
+        in_files: &[f64],
     ) -> Vec<f64> {
         let (in_force, horizon) = (self.state.capacities(), &mut self.state.horizon);
         let overridden = std::mem::take(&mut horizon.overridden);
-        let was_filed = |old: usize| overridden.get(&old).copied().unwrap_or(in_force[old]);
-        let is_revised = |r: usize| before[r].is_some_and(|old| was_filed(old) != filed[r]);
-        let mut capacities = filed.to_vec();
-        for resource in (0..filed.len()).filter(|&r| !is_revised(r)) {
-            capacities[resource] = before[resource].map_or(filed[resource], |old| in_force[old]);
+        let was_in_files = |old: usize| overridden.get(&old).copied().unwrap_or(in_force[old]);
+        let is_revised = |r: usize| before[r].is_some_and(|old| was_in_files(old) != in_files[r]);
+        let mut capacities = in_files.to_vec();
+        for resource in (0..in_files.len()).filter(|&r| !is_revised(r)) {
+            capacities[resource] = before[resource].map_or(in_files[resource], |old| in_force[old]);
         }
         for window in windows {
             if window.members.clone().any(is_revised) {
@@ -170,8 +174,8 @@ impl Machine {
                 new.for_each(|resource| capacities[resource] = capacity);
             }
         }
-        let differing = (0..filed.len()).filter(|&r| capacities[r] != filed[r]);
-        horizon.overridden = differing.map(|r| (r, filed[r])).collect();
+        let differing = (0..in_files.len()).filter(|&r| capacities[r] != in_files[r]);
+        horizon.overridden = differing.map(|r| (r, in_files[r])).collect();
         capacities
     }
 
@@ -234,8 +238,8 @@ impl Machine {
             state.horizon.group_capacities.insert(name.into(), capacity);
         }
         for resource in members {
-            let filed = state.market.limits()[resource].capacity;
-            state.horizon.overridden.entry(resource).or_insert(filed);
+            let in_files = state.market.limits()[resource].capacity;
+            state.horizon.overridden.entry(resource).or_insert(in_files);
         }
     }
 

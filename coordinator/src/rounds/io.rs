@@ -16,7 +16,7 @@ use crate::{
 pub(crate) type StreamId = u64;
 
 /// What the machine may ask of the world, also in the middle of a long computation.
-pub(crate) trait Watch: Send {
+pub(crate) trait Environment: Send {
     /// The time, on the clock of the inputs.
     fn now(&self) -> Duration;
     /// Whether an [`Input::Interrupt`] is on its way.

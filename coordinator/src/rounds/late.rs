@@ -39,7 +39,7 @@ impl Machine {
                 (None, Some(owed)) if owed + MOST_AHEAD <= round => {
                     return None;
                 }
-                (None, None) if seat.link.is_none() => {
+                (None, None) if seat.connection.is_none() => {
                     time = time.max(open.since.saturating_add(timeout));
                 }
                 // It is late already, or has just answered earlier prices.
@@ -54,7 +54,7 @@ impl Machine {
     fn can_start_without_some(&self) -> bool {
         let answered = self.seats.iter().filter(|seat| seat.answer.is_some());
         let is_asked = |seat: &Seat| seat.answer.is_some() || seat.owes.is_some();
-        !self.resumes
+        !self.just_moved
             && self.state.market.can_start_with(answered.count())
             && self.seats.iter().all(is_asked)
     }

@@ -146,7 +146,7 @@ impl Links {
     }
 
     /// The links' prices that give each agent and decision its `own` price, if those sum to zero.
-    pub fn prices_for(&self, own: impl Fn(usize, u32) -> f64) -> Vec<f64> {
+    pub fn link_prices(&self, own: impl Fn(usize, u32) -> f64) -> Vec<f64> {
         // A link's price is the sum of the own prices in the subtree below it.
         let mut below = BTreeMap::<(u32, usize), f64>::new();
         let mut prices = vec![0.0; self.links.len()];
@@ -246,7 +246,7 @@ mod tests {
             0 => [5.0, -1.0, 0.0, 2.0, -13.0, 3.0, 4.0][agent],
             _ => [0.0, 6.0, 0.0, 0.0, -6.0, 0.0, 0.0][agent],
         };
-        let prices = [vec![0.0; 4], links.prices_for(wanted)].concat();
+        let prices = [vec![0.0; 4], links.link_prices(wanted)].concat();
         for agent in 0..USED.len() {
             let own = links.own_prices(agent, &prices);
             assert_eq!(own, [wanted(agent, 0), 0.0, wanted(agent, 2), 0.0]);
@@ -257,7 +257,7 @@ mod tests {
     fn own_prices_move_with_their_slots() {
         let links = Links::new(3, [&[0, 1, 2][..]; 3].into_iter());
         let own = |agent: usize, slot: u32| [1.0, 2.0, -3.0][agent] * f64::from(slot + 1);
-        let prices = [vec![0.0; 3], links.prices_for(own)].concat();
+        let prices = [vec![0.0; 3], links.link_prices(own)].concat();
         let moved = [vec![0.0; 3], links.moved_prices(&prices, &[1, 2, 2])].concat();
         assert_eq!(links.own_prices(2, &moved), [-6.0, -9.0, -9.0]);
     }

@@ -36,8 +36,8 @@ use shadowprice_pricing::market::Target;
 pub use self::clocks::clocks_differ;
 pub(crate) use self::{
     io::{
-        Allotment, Change, Delivery, Departure, Greeting, Input, Pending, Quote, Receipt, Refusal,
-        StreamId, Terms, WallTime, Watch,
+        Allotment, Change, Delivery, Departure, Environment, Greeting, Input, Pending, Quote,
+        Receipt, Refusal, StreamId, Terms, WallTime,
     },
     state::{Profile, State},
 };
@@ -115,7 +115,7 @@ pub(crate) struct Machine {
     /// Which models differ on a clock, in words, and since when.
     dispute: Option<(String, Duration)>,
     /// The window has moved, and no round has been priced since.
-    resumes: bool,
+    just_moved: bool,
     /// When to see next whether the window should move.
     window_check: Option<Duration>,
     /// Why the window could not move, and when to try again.
@@ -128,7 +128,7 @@ pub(crate) struct Machine {
     next_reminder: Duration,
     totals: Totals,
     pending: Pending,
-    watch: Option<Box<dyn Watch>>,
+    environment: Option<Box<dyn Environment>>,
 }
 
 impl Machine {
@@ -150,7 +150,7 @@ impl Machine {
             excused: 0,
             awaits_users: false,
             dispute: None,
-            resumes: false,
+            just_moved: false,
             window_check: Some(Duration::ZERO),
             stuck: None,
             retry_at: Duration::ZERO,
@@ -159,7 +159,7 @@ impl Machine {
             next_reminder: Duration::MAX,
             totals: Totals::default(),
             pending: Pending::default(),
-            watch: None,
+            environment: None,
         };
         machine.index_seats();
         machine.awaits_users = machine.problem.resources.iter().any(|r| r.shared)
@@ -175,9 +175,9 @@ impl Machine {
         machine
     }
 
-    /// Lets a limit or an interrupt cut the pricing short. Without a watch it always runs to its end.
-    pub fn set_watch(&mut self, watch: impl Watch + 'static) {
-        self.watch = Some(Box::new(watch));
+    /// Lets a limit or an interrupt cut the pricing short. Without this it always runs to its end.
+    pub fn set_environment(&mut self, environment: impl Environment + 'static) {
+        self.environment = Some(Box::new(environment));
     }
 
     pub fn handle(&mut self, now: Duration, input: Input) {

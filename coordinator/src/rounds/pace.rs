@@ -55,13 +55,13 @@ impl Machine {
             )));
         }
         let problem = self.reread().map_err(Refusal::Unfit)?;
-        let filed = self.check_move(&problem, moved).map_err(Refusal::Unfit)?;
+        let in_files = self.check_move(&problem, moved).map_err(Refusal::Unfit)?;
         let (advances, solve) = (horizon.advances + 1, self.state.solve.number + 1);
         let is_free = moved == horizon.moved
             || self.is_serving() && self.seats.iter().all(|seat| seat.unconfirmed.is_none());
         self.problem = problem;
         let message = if is_free {
-            self.move_window(moved, &filed)
+            self.move_window(moved, &in_files)
         } else {
             (self.state.horizon.due, self.pending.persist) = (Some(moved), true);
             self.describe_due(moved)
@@ -158,8 +158,11 @@ impl Machine {
 
     /// The seconds in the slots that have ended, if the window follows the clock.
     fn ended_slots(&mut self) -> u64 {
-        let watch = self.watch.as_ref().filter(|_| self.rules.follow_clock);
-        let Some(wall) = watch.map(|watch| watch.wall()) else {
+        let environment = self
+            .environment
+            .as_ref()
+            .filter(|_| self.rules.follow_clock);
+        let Some(wall) = environment.map(|environment| environment.wall()) else {
             return 0;
         };
         match wall.ended(&self.windows()) {
@@ -180,7 +183,7 @@ impl Machine {
     /// Files that cannot be read must not stop the clock while the ones read before will do.
     fn move_by_itself(&mut self, moved: u64) -> Result<(), String> {
         let with_capacities = |problem: Arc<_>| Ok((self.check_move(&problem, moved)?, problem));
-        let (filed, problem) = match self.reread().and_then(with_capacities) {
+        let (in_files, problem) = match self.reread().and_then(with_capacities) {
             Ok(fresh) => fresh,
             Err(cause) => {
                 let old =
@@ -192,7 +195,7 @@ impl Machine {
             }
         };
         self.problem = problem;
-        self.move_window(moved, &filed);
+        self.move_window(moved, &in_files);
         Ok(())
     }
 

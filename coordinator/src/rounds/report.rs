@@ -158,7 +158,7 @@ impl Machine {
             None if self.state.members[agent].is_held() => AgentState::Held,
             None if seat.collected => AgentState::Done,
             None if self.state.members[agent].profile.is_none() => AgentState::Expected,
-            None if seat.link.is_none() => AgentState::Away,
+            None if seat.connection.is_none() => AgentState::Away,
             None if ending.is_none() && seat.answer.is_none() => AgentState::Solving,
             None => AgentState::Idle,
         }

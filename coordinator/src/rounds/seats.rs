@@ -10,10 +10,10 @@ use super::{
 use crate::{Event, text};
 
 /// How often in a row a newcomer may replace a live stream. A restarted agent needs one turn, since
-/// its old stream can look alive for a while; only twins need many.
+/// its old stream can look alive for a while; only two processes that use one name need many.
 const MOST_EVICTIONS: u32 = 3;
-/// A name that nobody has contested for this long starts afresh. It is well above the longest
-/// backoff of gRPC's clients (two minutes), so a twin that keeps dialling never gets there.
+/// That count is reset once no newcomer has tried for this long. It is well above the longest
+/// backoff of gRPC's clients (two minutes), so a second process that keeps dialling stays out.
 const CONTEST_MEMORY: Duration = Duration::from_secs(600);
 /// After this many streams in a row that ended while owing an answer, coming back no longer
 /// restarts an agent's timeout. Otherwise one that crashes on every try would hold the run for ever.
@@ -22,8 +22,8 @@ const MOST_FRUITLESS_VISITS: u32 = 5;
 /// An agent's place at the coordinator.
 #[derive(Default)]
 pub(super) struct Seat {
-    pub link: Option<Link>,
-    /// Counts only while there is no link.
+    pub connection: Option<Connection>,
+    /// Counts only while there is no connection.
     pub absent_since: Duration,
     /// Its answer to the open round. It outlives the stream that brought it.
     pub answer: Option<Vec<Offer>>,
@@ -57,7 +57,8 @@ pub(super) struct Seat {
     contested_at: Duration,
 }
 
-pub(super) struct Link {
+/// The stream on which an agent has joined.
+pub(super) struct Connection {
     pub stream: StreamId,
     pub confirms: bool,
     /// The agent is expected to join again with another Hello, so its leaving confirms nothing.
@@ -82,7 +83,7 @@ impl Seat {
             Some((visits, since)) if visits >= MOST_FRUITLESS_VISITS => since,
             _ => self.absent_since,
         };
-        self.link.is_none().then_some(since)
+        self.connection.is_none().then_some(since)
     }
 
     pub fn keeps_dropping_out(&self) -> bool {
@@ -118,7 +119,7 @@ impl Machine {
         self.by_name = agents.map(|(m, i)| (m.name.clone(), i)).collect();
         let streams = self.seats.iter().zip(0..);
         self.by_stream = streams
-            .filter_map(|(s, i)| Some((s.link.as_ref()?.stream, i)))
+            .filter_map(|(s, i)| Some((s.connection.as_ref()?.stream, i)))
             .collect();
     }
 
@@ -135,7 +136,7 @@ impl Machine {
         let agent = self.admit(&greeting)?;
         let name = self.name(agent);
         let replaced = format!("another stream has joined as {name}; is the agent running twice?");
-        if self.unlink(agent, Some(Refusal::Replaced(replaced))) {
+        if self.disconnect(agent, Some(Refusal::Replaced(replaced))) {
             let reason = "a new stream under its name replaced it".into();
             self.tell(Event::Left {
                 agent: name.clone(),
@@ -169,7 +170,7 @@ impl Machine {
                 reason,
             });
         }
-        // Before the link is made, so that the newcomer hears only of what follows from its return.
+        // Before the connection is made, so that the newcomer hears only of what follows from its return.
         self.take_in(agent, changed);
         if changed || before.is_none() {
             self.relink_on_joining();
@@ -180,7 +181,7 @@ impl Machine {
         }
 
         let confirms = greeting.confirms;
-        self.seats[agent].link = Some(Link {
+        self.seats[agent].connection = Some(Connection {
             stream,
             confirms,
             is_tentative,
@@ -222,7 +223,7 @@ impl Machine {
                 "the run has ended with an earlier model of {name}, so its share does not suit this \
                  one; start a new run"
             ))),
-            _ if seat.link.is_some() && !seat.yields(self.now) => {
+            _ if seat.connection.is_some() && !seat.yields(self.now) => {
                 Err(Refusal::Unavailable(format!(
                     "two agents keep joining as {name}, and the one that is connected stays; stop one \
                  of them"
@@ -245,8 +246,14 @@ impl Machine {
             return;
         };
         let seat = &mut self.seats[agent];
-        let confirms = seat.link.as_ref().is_some_and(|link| link.confirms);
-        let is_tentative = seat.link.as_ref().is_some_and(|link| link.is_tentative);
+        let confirms = seat
+            .connection
+            .as_ref()
+            .is_some_and(|connection| connection.confirms);
+        let is_tentative = seat
+            .connection
+            .as_ref()
+            .is_some_and(|connection| connection.is_tentative);
         let collected =
             got_outcome && !is_tentative && (!confirms || matches!(departure, Departure::Closed));
         let orderly = matches!(departure, Departure::Closed);
@@ -264,7 +271,7 @@ impl Machine {
             let (visits, _) = seat.fruitless.get_or_insert((0, self.now));
             *visits = visits.saturating_add(1);
         }
-        self.unlink(agent, refusal);
+        self.disconnect(agent, refusal);
         if collected {
             self.seats[agent].collected = true;
             self.excuse(agent);
@@ -293,13 +300,13 @@ impl Machine {
     }
 
     /// Ends the agent's stream, and says whether it had one.
-    pub(super) fn unlink(&mut self, agent: usize, refusal: Option<Refusal>) -> bool {
-        let Some(link) = self.seats[agent].link.take() else {
+    pub(super) fn disconnect(&mut self, agent: usize, refusal: Option<Refusal>) -> bool {
+        let Some(connection) = self.seats[agent].connection.take() else {
             return false;
         };
         self.seats[agent].owes = None;
-        self.by_stream.remove(&link.stream);
-        self.deliver(link.stream, Delivery::Close(refusal));
+        self.by_stream.remove(&connection.stream);
+        self.deliver(connection.stream, Delivery::Close(refusal));
         true
     }
 }

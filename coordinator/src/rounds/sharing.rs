@@ -91,7 +91,7 @@ impl Machine {
         let given: HashMap<&str, f64> = (state.start_prices.iter())
             .map(|(name, price)| (name.as_str(), *price))
             .collect();
-        prices.extend(state.links.prices_for(|agent, resource| {
+        prices.extend(state.links.link_prices(|agent, resource| {
             let name = own_price_name(
                 &resources[resource as usize].name,
                 &state.members[agent].name,

@@ -5,7 +5,7 @@ use std::{sync::Arc, time::Duration};
 use shadowprice_pricing::market::{Offer, Request, Step};
 
 use super::{
-    Delivery, Departure, Machine, Quote, Refusal, Stage, StreamId, Watch,
+    Delivery, Departure, Environment, Machine, Quote, Refusal, Stage, StreamId,
     cause::Cause,
     offers::{check_plans, check_shape, fitted},
 };
@@ -36,7 +36,7 @@ impl Machine {
         for (seat, member) in self.seats.iter_mut().zip(&self.state.members) {
             seat.owes.take_if(|_| !member.is_held());
         }
-        if self.resumes {
+        if self.just_moved {
             self.state.horizon.resume_round = self.state.market.round();
         }
         self.open_next_round();
@@ -77,15 +77,15 @@ impl Machine {
     /// Sends the open round's prices to an agent that is connected and owes no answer, or answers in its
     /// place.
     pub(super) fn ask(&mut self, agent: usize) {
-        if self.is_on_hold() {
+        if self.is_paused() {
             return;
         }
         let (seat, stand_in) = (&self.seats[agent], &self.state.members[agent].stand_in);
         let stream = seat
-            .link
+            .connection
             .as_ref()
             .filter(|_| seat.owes.is_none())
-            .map(|link| link.stream);
+            .map(|connection| connection.stream);
         let (Stage::Asking(open), None) = (&self.stage, &seat.answer) else {
             return;
         };
@@ -127,7 +127,7 @@ impl Machine {
     }
 
     /// Whether nobody can be asked yet.
-    fn is_on_hold(&self) -> bool {
+    fn is_paused(&self) -> bool {
         self.awaits_users || self.dispute.is_some()
     }
 
@@ -156,16 +156,16 @@ impl Machine {
                 "round {round} was never asked; a Response repeats the round of its Prices"
             )));
         }
-        let is_open = round == latest && !self.is_on_hold() && !self.state.members[agent].is_held();
+        let is_open = round == latest && !self.is_paused() && !self.state.members[agent].is_held();
         let seat = &mut self.seats[agent];
-        let Some(link) = &mut seat.link else {
+        let Some(connection) = &mut seat.connection else {
             return Ok(());
         };
         match &self.stage {
             Stage::Asking(_) if is_open && seat.answer.is_none() => {
                 check_shape(&self.state.members[agent].shape, &offers)?;
                 check_plans(self.state.market.request(round, agent), &offers)?;
-                (link.ignored, seat.owes) = (0, None);
+                (connection.ignored, seat.owes) = (0, None);
                 seat.answer_took = Some(self.now.saturating_sub(seat.asked_at));
                 seat.fruitless = None;
                 seat.refused = None;
@@ -174,16 +174,16 @@ impl Machine {
             _ if seat.owes == Some(round)
                 && (round < latest || self.state.members[agent].is_held()) =>
             {
-                link.ignored = 0;
+                connection.ignored = 0;
                 self.take_late(agent, round, offers)?;
             }
-            _ if link.ignored >= MOST_IGNORED => {
+            _ if connection.ignored >= MOST_IGNORED => {
                 return Err(Refusal::TooMuch(format!(
                     "more than {MOST_IGNORED} responses in a row were late or repeated; send one \
                      for each Prices"
                 )));
             }
-            _ => link.ignored += 1,
+            _ => connection.ignored += 1,
         }
         Ok(())
     }
@@ -201,15 +201,14 @@ impl Machine {
             answers.push(offers);
         }
         let (answered, round) = (self.now, self.state.market.round());
-        self.resumes = false;
+        self.just_moved = false;
         let time_up = self.time_left().map(|left| self.now.saturating_add(left));
-        let is_over = |watch: &dyn Watch| {
-            watch.is_interrupted() || time_up.is_some_and(|time| watch.now() >= time)
+        let is_over = |environment: &dyn Environment| {
+            environment.is_interrupted() || time_up.is_some_and(|time| environment.now() >= time)
         };
-        let step = self
-            .state
-            .market
-            .step(answers, &|| self.watch.as_deref().is_some_and(is_over));
+        let step = self.state.market.step(answers, &|| {
+            self.environment.as_deref().is_some_and(is_over)
+        });
         self.set_clock(clock());
         if self.state.market.round() == round && step.stop.is_none() {
             return self.await_rest_of_round();
@@ -342,10 +341,10 @@ impl Machine {
     pub(super) fn awaited(&self) -> (Vec<Arc<str>>, Vec<Arc<str>>) {
         let (mut absent, mut solving) = (Vec::new(), Vec::new());
         for (seat, member) in self.seats.iter().zip(&self.state.members) {
-            match (&seat.link, &seat.answer) {
+            match (&seat.connection, &seat.answer) {
                 _ if seat.excused || member.stand_in.is_some() => {}
                 (None, _) => absent.push(member.name.clone()),
-                (Some(_), None) if !self.is_on_hold() => solving.push(member.name.clone()),
+                (Some(_), None) if !self.is_paused() => solving.push(member.name.clone()),
                 (Some(_), _) => {}
             }
         }

@@ -203,7 +203,7 @@ impl Machine {
             let has_failed = !matches!(cause, Cause::Lost(_) | Cause::Silent(_));
             if has_failed {
                 let held = "it has failed, and is held at its last share".into();
-                self.unlink(agent, Some(Refusal::Unfit(held)));
+                self.disconnect(agent, Some(Refusal::Unfit(held)));
             }
             let seat = &mut self.seats[agent];
             (seat.has_failed, seat.unconfirmed) = (has_failed, None);
@@ -253,7 +253,7 @@ impl Machine {
     /// Whether a held agent is connected, and no longer at work on old prices.
     fn is_back(&self, agent: usize) -> bool {
         let seat = &self.seats[agent];
-        self.state.members[agent].is_held() && seat.link.is_some() && seat.owes.is_none()
+        self.state.members[agent].is_held() && seat.connection.is_some() && seat.owes.is_none()
     }
 
     /// Lets a held agent take part again. A round must be opened after this.

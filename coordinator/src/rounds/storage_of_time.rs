@@ -19,7 +19,7 @@ impl Horizon {
             adopted: save_clocks(&self.adopted),
             resume_round: self.resume_round,
             overridden: (self.overridden.iter())
-                .map(|(&r, &filed)| (r as u32, filed))
+                .map(|(&r, &in_files)| (r as u32, in_files))
                 .collect(),
             group_capacities: self.group_capacities.clone(),
             outlook: self.outlook.clone().map(|outlook| schema::Outlook {
@@ -44,7 +44,7 @@ impl Horizon {
             adopted: restore_clocks(saved.adopted)?,
             resume_round: saved.resume_round,
             overridden: (saved.overridden.into_iter())
-                .map(|(r, filed)| (r as usize, filed))
+                .map(|(r, in_files)| (r as usize, in_files))
                 .collect(),
             group_capacities: saved.group_capacities,
             outlook: saved.outlook.map(|outlook| Outlook {

@@ -174,7 +174,7 @@ fn an_agent_that_crashes_on_every_try_is_lost_in_the_end() {
 }
 
 #[test]
-fn a_twin_that_never_gives_up_is_kept_out_until_the_other_leaves() {
+fn a_second_process_under_one_name_is_kept_out_until_the_first_leaves() {
     let mut bench = Bench::new(Settings::default());
     bench.join(1, 1).unwrap();
     let admitted = (2..100).filter(|&stream| {

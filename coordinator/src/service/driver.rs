@@ -21,7 +21,8 @@ use crate::{
     checkpoint::Folder,
     problem::Problem,
     rounds::{
-        Change, Delivery, Greeting, Input, Machine, Receipt, Refusal, StreamId, WallTime, Watch,
+        Change, Delivery, Environment, Greeting, Input, Machine, Receipt, Refusal, StreamId,
+        WallTime,
     },
 };
 
@@ -70,19 +71,20 @@ struct Running {
     postboxes: HashMap<StreamId, Postbox>,
     receipts: Vec<(Reply<Receipt>, Receipt)>,
     /// Whether anything has happened since the last snapshot.
-    stale: bool,
+    snapshot_is_old: bool,
     next_snapshot: Duration,
     /// The latest result, or why it could not be stored.
     result: Option<Result<Arc<Status>, Error>>,
 }
 
-struct Surroundings {
+/// The real clocks and files.
+struct System {
     start: Instant,
     problem_file: PathBuf,
     interrupted: Arc<AtomicBool>,
 }
 
-impl Watch for Surroundings {
+impl Environment for System {
     fn now(&self) -> Duration {
         self.start.elapsed()
     }
@@ -114,7 +116,7 @@ impl Driver {
         let (start, interrupted) = (Instant::now(), self.interrupted.clone());
         let problem = self.machine.problem().clone();
         let problem_file = problem.path.clone();
-        self.machine.set_watch(Surroundings {
+        self.machine.set_environment(System {
             start,
             problem_file,
             interrupted,
@@ -125,13 +127,13 @@ impl Driver {
             problem,
             postboxes: HashMap::new(),
             receipts: Vec::new(),
-            stale: false,
+            snapshot_is_old: false,
             next_snapshot: STATUS_INTERVAL,
             result: None,
         };
         let abandoned = || Error::Internal("its handle was dropped".into());
         loop {
-            running.carry_out()?;
+            running.do_pending()?;
             if running.driver.machine.is_over() {
                 return running.result.ok_or_else(abandoned)?;
             }
@@ -153,7 +155,7 @@ impl Driver {
 
 impl Running {
     fn idle_time(&self) -> Duration {
-        let snapshot = self.stale.then_some(self.next_snapshot);
+        let snapshot = self.snapshot_is_old.then_some(self.next_snapshot);
         let wake = self
             .driver
             .machine
@@ -169,7 +171,7 @@ impl Running {
     /// Says whether to go on.
     fn obey(&mut self, command: Command) -> bool {
         let now = self.start.elapsed();
-        self.stale = true;
+        self.snapshot_is_old = true;
         match command {
             Command::Join {
                 stream,
@@ -214,7 +216,7 @@ impl Running {
     }
 
     /// Persists, then publishes.
-    fn carry_out(&mut self) -> Result<(), Error> {
+    fn do_pending(&mut self) -> Result<(), Error> {
         let pending = self.driver.machine.take_pending();
         if let Some(store) = &mut self.driver.store_executed {
             let mut executed = pending.executed.iter();
@@ -238,7 +240,7 @@ impl Running {
             )
         };
         let urgent = pending.events.iter().any(is_news) || self.driver.machine.is_over();
-        self.stale |= !pending.events.is_empty();
+        self.snapshot_is_old |= !pending.events.is_empty();
         let failures: Vec<Event> = pending
             .events
             .iter()
@@ -264,7 +266,7 @@ impl Running {
         for (reply, receipt) in self.receipts.drain(..) {
             let _ = reply.send(Ok(receipt));
         }
-        if self.stale && self.start.elapsed() >= self.next_snapshot {
+        if self.snapshot_is_old && self.start.elapsed() >= self.next_snapshot {
             self.snapshot();
         }
         Ok(())
@@ -294,7 +296,7 @@ impl Running {
         self.driver.status.send_replace(Arc::new(status));
         let now = self.start.elapsed();
         self.next_snapshot = now + STATUS_INTERVAL.max((now - began) * STATUS_SPARING);
-        self.stale = false;
+        self.snapshot_is_old = false;
     }
 
     fn emit(&self, event: Event) {

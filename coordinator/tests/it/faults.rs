@@ -24,13 +24,13 @@ async fn a_newcomer_replaces_a_stream_that_looks_alive_and_is_asked_again() {
 }
 
 #[tokio::test]
-async fn twins_that_redial_on_any_error_do_not_hold_up_the_run() {
+async fn duplicates_that_redial_on_any_error_do_not_hold_up_the_run() {
     let mut service = Service::start(WATER, settings()).await;
-    let twins = [service.channel().await, service.channel().await].map(|channel| {
+    let duplicates = [service.channel().await, service.channel().await].map(|channel| {
         tokio::spawn(async move {
             loop {
-                if let Ok(twin) = Peer::join(channel.clone(), hello("a"), None).await {
-                    twin.serve(wants(5.0)).await;
+                if let Ok(duplicate) = Peer::join(channel.clone(), hello("a"), None).await {
+                    duplicate.serve(wants(5.0)).await;
                 }
             }
         })
@@ -40,7 +40,7 @@ async fn twins_that_redial_on_any_error_do_not_hold_up_the_run() {
     service.event(|event| is_refusal(event).then_some(())).await;
     service.spawn("b", 3.0).await;
     let result = service.result().await;
-    twins.iter().for_each(|twin| twin.abort());
+    duplicates.iter().for_each(|duplicate| duplicate.abort());
     assert_optimal(&result, 4.0);
     assert_eq!(result.totals.joins, 5);
 }
