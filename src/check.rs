@@ -1,29 +1,25 @@
 //! `shadowprice check-agent`: starts the agent if the problem says how, and prints what a check finds.
 
-use std::net::Ipv4Addr;
-
 use serde_json::json;
 use shadowprice_agent::Connection;
 use shadowprice_conformance::Check;
+use shadowprice_coordinator::Settings;
 use shadowprice_coordinator::problem::{AgentEntry, Problem, Source};
 use shadowprice_input::suggestion;
 use shadowprice_models::Model;
+use shadowprice_provision::{check_model, first_run};
 
 use crate::exit::{Exit, Failure};
 use crate::{args, launch, log, print};
 
-/// Where agents dial unless told otherwise.
-const USUAL_PORT: u16 = 50051;
-
 pub async fn run(args: args::CheckAgent) -> Result<Exit, Failure> {
     let problem = Problem::load(&args.problem)?;
     let agent = find(&problem, &args.name)?;
-    let port = if matches!(agent.source, Source::DialsIn) {
-        USUAL_PORT
-    } else {
-        0
-    };
-    let listen = args.listen.unwrap_or((Ipv4Addr::LOCALHOST, port).into());
+    let mut default = Settings::default().listen;
+    if !matches!(agent.source, Source::DialsIn) {
+        default.set_port(0);
+    }
+    let listen = args.listen.unwrap_or(default);
     if !listen.ip().is_loopback() && !args.insecure {
         return Err(Failure::input(format!(
             "the check has no tokens or TLS, so listening on {listen} needs --insecure"
@@ -38,11 +34,7 @@ pub async fn run(args: args::CheckAgent) -> Result<Exit, Failure> {
     let report = match &agent.source {
         Source::Model(path) => {
             let model = Model::load(path)?;
-            let members = |name: &str| problem.find(name).map(|members| members.len());
-            model.check_run(
-                &members,
-                &crate::builtin::clocks::first_run(&problem, false),
-            )?;
+            check_model(&model, &problem, &first_run(&problem, false))?;
             let session = Connection::new(address.to_string(), name).run(model.into_agent(None));
             let ending = async {
                 let ended = session.await;

@@ -6,6 +6,7 @@ use rayon::prelude::*;
 use serde_json::json;
 use shadowprice_coordinator::problem::{Problem, Source, Window};
 use shadowprice_coordinator::{AgentState, Control, Event, Executed, Status};
+use shadowprice_provision::first_run;
 use shadowprice_text::{list, printable};
 
 use crate::builtin::{Builtin, Host, Loaded, Phase, Reloader, Watched, clocks};
@@ -49,7 +50,7 @@ pub async fn run(args: args::Run) -> Result<Exit, Failure> {
     let is_guess = rolling && (resumes || args.follow_clock);
     for builtin in &builtins {
         let mut current = builtin.current();
-        (current.run, current.is_guess) = (clocks::first_run(&problem, rolling), is_guess);
+        (current.run, current.is_guess) = (first_run(&problem, rolling), is_guess);
     }
     let to_load = builtins.clone();
     let models = stop.unless_requested(move || load(&to_load)).await?;

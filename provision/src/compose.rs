@@ -1,14 +1,13 @@
 //! A Compose file, shaped like the one in `deploy/`.
 
-use std::fs::{self, DirBuilder};
-use std::os::unix::fs::DirBuilderExt;
+use std::fs;
 use std::path::Path;
 
 use serde_json::{Map, Value, json};
 use shadowprice_text::list;
 
 use crate::error::{Error, at};
-use crate::files::{Deployment, Output, PUBLIC};
+use crate::files::{Deployment, Output, PUBLIC, create_private_folder};
 use crate::layout::{
     Container, HTTP_PORT, Layout, PORT, PROBE, USER, coordinator_variables, literal,
 };
@@ -26,11 +25,7 @@ pub fn deployment(layout: &Layout, request: &Request) -> Result<Deployment, Erro
     if request.serve {
         // A folder can be hidden in a read-only mount only if it is there already.
         let credentials = request.out.join("credentials");
-        let made = DirBuilder::new()
-            .recursive(true)
-            .mode(0o700)
-            .create(&credentials);
-        made.map_err(at(&credentials))?;
+        create_private_folder(&credentials).map_err(at(&credentials))?;
     }
     let out = resolved(&request.out)?;
 

@@ -1,7 +1,7 @@
 //! The generated files, and writing them without losing anyone's edits.
 
 use std::fs::{self, DirBuilder};
-use std::io::ErrorKind;
+use std::io::{self, ErrorKind};
 use std::os::unix::fs::DirBuilderExt;
 use std::path::Path;
 
@@ -55,10 +55,12 @@ pub fn read_if_there(path: &Path) -> Result<Option<Vec<u8>>, Error> {
 
 /// Writes a whole file or none, with `mode` from its first byte on. New folders are private.
 pub fn store(path: &Path, content: &[u8], mode: u32) -> Result<(), Error> {
-    DirBuilder::new()
-        .recursive(true)
-        .mode(0o700)
-        .create(path.parent().unwrap_or(path))
+    create_private_folder(path.parent().unwrap_or(path))
         .and_then(|()| AtomicFile::new(path).mode(mode).write(content))
         .map_err(at(path))
+}
+
+/// Makes a folder and its missing parents, which only their owner may enter.
+pub fn create_private_folder(path: &Path) -> io::Result<()> {
+    DirBuilder::new().recursive(true).mode(0o700).create(path)
 }

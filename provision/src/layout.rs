@@ -2,7 +2,6 @@
 
 use std::path::Path;
 
-use shadowprice_agent::{Clock, Run};
 use shadowprice_coordinator::problem::{AgentEntry, Problem, Source};
 use shadowprice_input::suggestion;
 use shadowprice_models::Model;
@@ -11,6 +10,7 @@ use shadowprice_output::file_stem;
 use crate::error::Error;
 use crate::hash::digest;
 use crate::mounts::{Mounts, from_here};
+use crate::preflight::{check_model, first_run};
 use crate::request::Request;
 
 pub const PORT: u16 = 50051;
@@ -123,7 +123,7 @@ impl Agent {
             (Source::Model(file), _) => {
                 let file = from_here(file)?;
                 let model = Model::load(&file)?;
-                check(&model, problem, request)?;
+                check_model(&model, problem, &first_run(problem, request.serve))?;
                 let mounts = Mounts::new(folder(&file), &model.files())?;
                 let command = ["shadowprice", "agent", mounts.main()]
                     .map(String::from)
@@ -181,22 +181,6 @@ pub fn coordinator_variables(out: &str) -> Vec<(&'static str, String)> {
 }
 
 pub const PROBE: [&str; 3] = ["shadowprice", "status", "--probe"];
-
-/// Checks a model in the problem's first window.
-fn check(model: &Model, problem: &Problem, request: &Request) -> Result<(), Error> {
-    let mut run = Run::default();
-    run.rolling = request.serve;
-    for window in problem.windows(&[], 0) {
-        let clock = &window.clock;
-        let mut told = Clock::new(&*window.group, clock.start(), clock.slot_seconds());
-        (told.timezone, told.slots) = (clock.timezone().into(), window.members.len());
-        run.clocks.push(told);
-    }
-    Ok(model.check_run(
-        &|name: &str| problem.find(name).map(|members| members.len()),
-        &run,
-    )?)
-}
 
 fn folder(file: &Path) -> &Path {
     file.parent().unwrap_or(file)

@@ -29,10 +29,12 @@ mod hash;
 mod kubernetes;
 mod layout;
 mod mounts;
+mod preflight;
 mod request;
 mod yaml;
 
 pub use credentials::{complete_credentials, host};
 pub use deployment::{Written, deploy};
 pub use error::Error;
+pub use preflight::{check_model, first_run};
 pub use request::{Request, Target};

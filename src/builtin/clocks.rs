@@ -12,24 +12,6 @@ fn read(clock: &agent::Clock) -> Option<Clock> {
     Clock::new(clock.start, clock.slot_seconds, &clock.timezone).ok()
 }
 
-/// What the agents of a run that begins now will be told.
-pub fn first_run(problem: &Problem, rolling: bool) -> Run {
-    let clock = |Window {
-                     group,
-                     members,
-                     clock,
-                     ..
-                 }| {
-        let mut told = agent::Clock::new(group.to_string(), clock.start(), clock.slot_seconds());
-        (told.timezone, told.slots) = (clock.timezone().into(), members.len());
-        told
-    };
-    let mut run = Run::default();
-    run.rolling = rolling;
-    run.clocks = problem.windows(&[], 0).into_iter().map(clock).collect();
-    run
-}
-
 /// Refuses models whose clocks differ from the problem's or from each other's. Returns the first
 /// windows.
 pub fn agree(problem: &Problem, models: &[Loaded]) -> Result<Vec<Window>, Failure> {

@@ -7,6 +7,7 @@ use std::time::SystemTime;
 
 use shadowprice_agent::{Agent, Connection, ConnectionError, Outcome};
 use shadowprice_models::Model;
+use shadowprice_provision::check_model;
 use tonic::Code;
 
 use super::observed::Observed;
@@ -34,12 +35,10 @@ impl Loaded {
         let began = SystemTime::now();
         let model = Model::load(&builtin.model_file)?.remembering(builtin.memory.clone());
         let (run, is_guess) = (builtin.fixed_run(), builtin.current().is_guess);
-        let checked = builtin.problem.as_ref().map_or(Ok(()), |problem| {
-            model.check_run(
-                &|name: &str| problem.find(name).map(|members| members.len()),
-                &run,
-            )
-        });
+        let checked = builtin
+            .problem
+            .as_ref()
+            .map_or(Ok(()), |problem| check_model(&model, problem, &run));
         let files = model.files();
         let agent = model.into_agent(builtin.plan_file.clone());
         // What depends on a window that is not known yet is checked when the agent is told of it.

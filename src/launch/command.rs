@@ -57,10 +57,7 @@ impl Commands {
             let Source::Command(words) = &agent.source else {
                 continue;
             };
-            let started = command(words, problem.folder(), out).and_then(|mut command| {
-                access.set_variables(&agent.name, &mut command);
-                Running::start(&agent.name, command)
-            });
+            let started = Running::start(problem, &agent.name, words, access, out);
             let running = started.map_err(|error| {
                 let exit = match error.kind() {
                     ErrorKind::NotFound | ErrorKind::PermissionDenied => Exit::Input,
@@ -107,10 +104,7 @@ pub async fn command_until_it_ends(
 ) -> Result<String, Failure> {
     let mut access = LocalAccess::default();
     access.listens_on(address);
-    let started = command(words, problem.folder(), None).and_then(|mut command| {
-        access.set_variables(name, &mut command);
-        Running::start(name, command)
-    });
+    let started = Running::start(problem, name, words, &access, None);
     let Running {
         name,
         mut child,
@@ -157,8 +151,16 @@ struct Running {
 }
 
 impl Running {
-    /// Takes the command by value: it holds the pipe's writing end, which must close.
-    fn start(name: &str, mut command: Command) -> io::Result<Self> {
+    fn start(
+        problem: &Problem,
+        name: &str,
+        words: &[String],
+        access: &LocalAccess,
+        out: Option<&Path>,
+    ) -> io::Result<Self> {
+        // It holds the pipe's writing end, so it must be dropped here for the output ever to end.
+        let mut command = command(words, problem.folder(), out)?;
+        access.set_variables(name, &mut command);
         let group = Group::new()?;
         let (reader, writer) = io::pipe()?;
         command.process_group(group.id()).stdin(Stdio::null());

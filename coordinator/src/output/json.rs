@@ -4,14 +4,12 @@ use std::{collections::BTreeMap, path::Path};
 
 use serde::{Deserialize, Serialize, Serializer};
 use shadowprice_input::{Error, Place};
+use shadowprice_proto::LARGEST_NUMBER;
 
 use crate::{AgentState, ResourceStatus, Status, Verdict};
 
 /// Rises when a key changes its meaning or goes; new keys do not raise it.
 const FORMAT: u64 = 1;
-
-/// As for offers: products of two such numbers, and their sums, stay finite.
-const LARGEST_PRICE: f64 = 1e100;
 
 #[derive(Serialize)]
 struct Document<'a> {
@@ -228,9 +226,9 @@ pub fn read_prices(path: &Path) -> Result<Vec<(String, f64)>, Error> {
         .into_iter()
         .chain(own)
         .map(|Priced { name, price }| {
-            if price.abs() > LARGEST_PRICE {
+            if price.abs() > LARGEST_NUMBER {
                 return Err(place.error(format!(
-                    "the price of `{name}` is beyond ±{LARGEST_PRICE:e}"
+                    "the price of `{name}` is beyond ±{LARGEST_NUMBER:e}"
                 )));
             }
             Ok((name, price))

@@ -68,9 +68,7 @@ impl Machine {
     /// The indivisible agents whose share is a blend of several choices.
     fn split_agents(&self) -> Vec<usize> {
         let is_split = |&agent: &usize| {
-            let profile = self.state.members[agent].profile.as_ref();
-            profile.is_some_and(|profile| profile.indivisible)
-                && self.state.market.blends_choices(agent)
+            self.state.members[agent].is_indivisible() && self.state.market.blends_choices(agent)
         };
         (0..self.seats.len()).filter(is_split).collect()
     }

@@ -225,22 +225,15 @@ impl Machine {
         });
         self.state.market.set_target(self.rules.target);
         let is_same_task = !self.state.market.set_whole(self.rules.whole);
-        for (agent, member) in self
-            .state
-            .members
-            .iter()
-            .enumerate()
-            .filter(|_| !is_same_task)
-        {
-            // Until the agent has joined again, a blend must not pass for a whole plan.
-            let indivisible = member.profile.as_ref().is_some_and(|own| own.indivisible);
-            self.state.market.set_abilities(
-                agent,
-                Abilities {
-                    indivisible,
+        if !is_same_task {
+            // Until an agent has joined again, a blend must not pass for a whole plan.
+            for (agent, member) in self.state.members.iter().enumerate() {
+                let abilities = Abilities {
+                    indivisible: member.is_indivisible(),
                     ..Abilities::default()
-                },
-            );
+                };
+                self.state.market.set_abilities(agent, abilities);
+            }
         }
         self.declare_stand_ins();
         let stands = |ending| is_same_task && self.stands(ending);

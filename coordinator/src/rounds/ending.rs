@@ -23,8 +23,10 @@ const LAST_BLEND: Duration = Duration::from_millis(400);
 
 impl Machine {
     pub(super) fn end(&mut self, mut cause: Cause) {
-        let Err(obstacle) = self.hold_culprits(&cause) else {
-            return;
+        let obstacle = match self.hold_culprits(&cause) {
+            Ok(true) => return,
+            Ok(false) => None,
+            Err(obstacle) => Some(obstacle),
         };
         let culprits = cause.culprits();
         if !matches!(cause, Cause::Market(_)) {
@@ -84,11 +86,7 @@ impl Machine {
         self.rules.serve = false;
         self.stage = self.closing(self.rules.agent_timeout.max(GRACE));
         self.hand_out(0..self.seats.len());
-        for agent in 0..self.seats.len() {
-            if self.seats[agent].connection.is_none() {
-                self.excuse(agent);
-            }
-        }
+        self.excuse_absent();
     }
 
     fn closing(&mut self, patience: Duration) -> Stage {
@@ -164,6 +162,15 @@ impl Machine {
         self.check_by(self.now.saturating_add(GRACE));
     }
 
+    fn excuse_absent(&mut self) {
+        for agent in 0..self.seats.len() {
+            if self.seats[agent].connection.is_none() {
+                self.excuse(agent);
+            }
+        }
+    }
+
+    /// Stops waiting for this agent to collect the final result.
     pub(super) fn excuse(&mut self, agent: usize) {
         if !std::mem::replace(&mut self.seats[agent].excused, true) {
             self.excused += 1;
@@ -232,11 +239,7 @@ impl Machine {
         if let Stage::Closing { until, .. } = &mut self.stage {
             *until = self.now.saturating_add(GRACE).min(*until);
             self.next_check = self.now;
-            for agent in 0..self.seats.len() {
-                if self.seats[agent].connection.is_none() {
-                    self.excuse(agent);
-                }
-            }
+            self.excuse_absent();
         }
     }
 

@@ -23,9 +23,9 @@ impl Machine {
         let Stage::Asking(open) = &self.stage else {
             return None;
         };
-        let is_shared = |member: &super::state::Member| !member.sharing.used.is_empty();
+        let is_shared = |agent| self.shares_decisions(agent);
         let can_go_on = market.can_go_on_without_some() || self.can_start_without_some();
-        if !can_go_on || self.state.members.iter().any(is_shared) {
+        if !can_go_on || (0..self.seats.len()).any(is_shared) {
             return None;
         }
         let (round, mut time, mut is_answered) = (market.round(), Duration::ZERO, false);

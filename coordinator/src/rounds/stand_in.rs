@@ -52,7 +52,7 @@ impl Machine {
     pub(super) fn declare(&mut self, agent: usize) {
         let (member, seat) = (&self.state.members[agent], &self.seats[agent]);
         // A seat knows nothing of an agent that has not been back since a restart.
-        let indivisible = member.profile.as_ref().is_some_and(|own| own.indivisible);
+        let indivisible = member.is_indivisible();
         let (abilities, least_usage) = match member.stand_in {
             Some(_) => (Abilities::default(), true),
             None => (
@@ -179,21 +179,21 @@ impl Machine {
         })
     }
 
-    /// Goes on without the agents that `cause` blames. If that is wanted but cannot be done, the error
-    /// says why.
-    pub(super) fn hold_culprits(&mut self, cause: &Cause) -> Result<(), Option<String>> {
+    /// Goes on without the agents that `cause` blames. Returns whether it did; if holding is wanted
+    /// but cannot be done, the error says why.
+    pub(super) fn hold_culprits(&mut self, cause: &Cause) -> Result<bool, String> {
         let culprits = cause.culprits();
         if !self.rules.hold || culprits.is_empty() {
-            return Err(None);
+            return Ok(false);
         }
         if culprits
             .iter()
             .any(|&agent| self.state.members[agent].stand_in.is_some())
         {
-            return Err(None);
+            return Ok(false);
         }
         let offers = culprits.iter().map(|&agent| self.held_offer(agent));
-        let offers = offers.collect::<Result<Vec<_>, _>>().map_err(Some)?;
+        let offers = offers.collect::<Result<Vec<_>, _>>()?;
         self.tell(Event::Held {
             agents: culprits.iter().map(|&agent| self.name(agent)).collect(),
             reason: self.reason(cause),
@@ -223,7 +223,7 @@ impl Machine {
             self.next_check = self.now;
             culprits.into_iter().for_each(|agent| self.ask(agent));
         }
-        Ok(())
+        Ok(true)
     }
 
     /// Solves again without the agents that were lost before they stored the standing result. They

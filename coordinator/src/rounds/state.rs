@@ -100,6 +100,10 @@ impl Member {
         }
     }
 
+    pub fn is_indivisible(&self) -> bool {
+        self.profile.as_ref().is_some_and(|own| own.indivisible)
+    }
+
     /// Takes note of offers that go to the market.
     pub fn note_shape(&mut self, offers: &[Offer]) {
         self.shape.resize(offers.len().max(self.shape.len()), 0);
