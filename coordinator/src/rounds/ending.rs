@@ -11,7 +11,7 @@ use shadowprice_pricing::market::Request;
 
 use super::{
     Allotment, Delivery, Environment, Machine, Quote, Stage, StreamId, cause::Cause,
-    seats::ended_without, solve::FIRST_REMINDER,
+    seats::ended_without, timers::FIRST_REMINDER,
 };
 use crate::{Event, Verdict, text};
 

@@ -27,6 +27,7 @@ mod storage;
 mod storage_of_time;
 #[cfg(test)]
 mod tests;
+mod timers;
 mod words;
 
 use std::{collections::HashMap, mem, sync::Arc, time::Duration};
