@@ -8,7 +8,7 @@ use nix::sys::resource::{Resource, getrlimit, setrlimit};
 /// Tried in turn, since macOS refuses a soft limit above the second whatever its hard limit says.
 const LIMITS: [u64; 2] = [1 << 17, 10_240];
 
-/// Enough for a hundred hosted agents, and quick to open and close.
+/// The size to which the table of open files is grown at the start: enough for a hundred hosted agents.
 const RESERVED: usize = 256;
 
 /// Lifts the usual soft limit of 1,024 open files. Call it before any thread starts.

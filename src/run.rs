@@ -119,7 +119,8 @@ impl Results {
         }
     }
 
-    /// No further window tells the agents that the last one's first slot was carried out.
+    /// Records the last window's first slot for the agents, which otherwise do that only when the window
+    /// moves. Returns the backtest's exit code.
     fn end_backtest(&self, builtins: &[Arc<Builtin>], exit: Exit) -> Result<Exit, Failure> {
         let Some(slots) = &self.closing else {
             return Ok(if exit == Exit::Success {
@@ -204,7 +205,7 @@ fn load(builtins: &[Arc<Builtin>]) -> Result<Vec<Loaded>, Failure> {
 async fn await_plans(builtins: &[Arc<Builtin>], last: Option<&Status>) -> Result<(), Failure> {
     let mut stored = Ok(());
     let mut planless = Vec::new();
-    // A held agent's share is that of the plan which it has.
+    // A held agent is counted at its old plan, so that file must stay.
     let agents = last.iter().flat_map(|result| &result.agents);
     let held: Vec<&str> = agents
         .filter(|it| it.state == AgentState::Held)

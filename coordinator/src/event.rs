@@ -61,7 +61,7 @@ pub enum Event {
         /// How long the wait has lasted.
         seconds: f64,
     },
-    /// Every agent answered, and the prices moved.
+    /// A round has ended. Under a round timeout, some agents may not have answered it.
     Round(Round),
     /// A new solve begins.
     Changed {

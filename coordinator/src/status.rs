@@ -130,7 +130,7 @@ pub struct ResourceStatus {
 impl ResourceStatus {
     /// By how much usage passes the capacity, if it may.
     pub fn excess(&self) -> Option<f64> {
-        /// Any allocation may pass a capacity by this share.
+        /// The relative excess that still counts as fitting, as in the pricing's `noise::VIOLATION`.
         const FIT: f64 = 1e-6;
         let usage = self.excess_cost.and(self.usage)?;
         let excess = match self.sense {

@@ -19,7 +19,7 @@ const HEADER: &str =
     "# Written by `shadowprice deploy compose`. Start it with `docker compose up`.\n";
 
 pub fn deployment(layout: &Layout, request: &Request) -> Result<Deployment, Error> {
-    // Its owner tells the setup service whom the results are for.
+    // Made here so that it belongs to the user. The setup service gives the results the same owner.
     let results = request.out.join("results");
     fs::create_dir_all(&results).map_err(at(&results))?;
     if request.serve {

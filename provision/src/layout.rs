@@ -13,9 +13,10 @@ use crate::mounts::{Mounts, from_here};
 use crate::preflight::{check_model, first_run};
 use crate::request::Request;
 
+/// The coordinator's gRPC port, in the container and where it is published.
 pub const PORT: u16 = 50051;
 
-/// Of the live page, in the container.
+/// The live page's port in the container.
 pub const HTTP_PORT: u16 = 8080;
 
 /// The user and group of the image.
@@ -223,7 +224,7 @@ fn check_services(agents: &[Agent]) -> Result<(), Error> {
     Ok(())
 }
 
-/// A name as part of a DNS label. One that had to be changed gets a hash, to stay its own.
+/// A name as part of a DNS label. One that had to be changed gets a hash, to stay unique.
 fn label(name: &str) -> String {
     let hash = &digest(name.as_bytes())[..6];
     let lower = name.to_ascii_lowercase();

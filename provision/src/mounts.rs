@@ -100,6 +100,7 @@ impl Mounts {
     }
 }
 
+/// Where `name` leads from `folder` in the container, with `.` and leading `..` resolved.
 fn follow(folder: &Path, name: &Path) -> Result<PathBuf, Error> {
     let mut target = folder.to_owned();
     let mut descended = false;

@@ -146,7 +146,7 @@ fn absolute_gap(text: &str) -> Result<f64, &'static str> {
 
 fn positive_duration(text: &str) -> Result<Duration, String> {
     match parse_duration(text) {
-        Ok(Duration::ZERO) => Err("give more than no time, such as 30s or 5m".into()),
+        Ok(Duration::ZERO) => Err("give a duration longer than zero, such as 30s or 5m".into()),
         parsed => parsed.map_err(|error| error.to_string()),
     }
 }

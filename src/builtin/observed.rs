@@ -45,6 +45,7 @@ impl Observed {
             fresh.start(&self.resources)?;
             self.is_started = true;
         } else {
+            // It cannot start on the old resources, so it is only checked against the problem.
             Loaded::load(&self.builtin)?;
         }
         self.builtin.current().model = fresh.model();

@@ -2,7 +2,7 @@
 
 use tokio::sync::watch;
 
-/// How an agent stands to the latest result.
+/// How far an agent has come with storing the latest result.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Phase {
     /// It has no result for the prices it last saw.

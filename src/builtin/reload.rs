@@ -21,7 +21,8 @@ use crate::{log, signals};
 /// Files are polled because change notices do not cross network mounts or swapped symlinks.
 const POLL: Duration = Duration::from_millis(250);
 
-/// The coarsest clock of a common file system. A file this close in age to a load may be newer.
+/// The coarsest timestamps of a common file system. A file stamped less than this before a load may
+/// have been written after it.
 const FILE_CLOCK: Duration = Duration::from_secs(2);
 
 /// Starts an agent in this process.
@@ -39,8 +40,8 @@ impl Reloader {
         Ok(Self { hangup, watch })
     }
 
-    /// With a `host`, a reload also brings back an agent that has stopped, and so does each advance
-    /// that the status beside it shows. An agent that runs reads its files by itself then.
+    /// With a `host` and the coordinator's status, an agent that has stopped is restarted by a reload,
+    /// and by each advance. Running agents need no help at an advance: they read their files themselves.
     pub fn start(
         mut self,
         mut models: Vec<Watched>,

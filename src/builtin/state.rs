@@ -39,7 +39,7 @@ pub struct Builtin {
 pub struct Current {
     /// The run and its window, or what they are expected to be.
     pub run: Run,
-    /// The window may be another than the one in `run`.
+    /// The coordinator has yet to name the window, which may differ from the one in `run`.
     pub is_guess: bool,
     /// The hash of the last model that loaded.
     pub(super) model: String,
@@ -57,7 +57,7 @@ impl Builtin {
         let stem = file_stem(name);
         let state = agents_state(state, out);
         let kept = |ending: &str| Some(state.as_ref()?.join(format!("{stem}.{ending}")));
-        // The coordinator's own table has this name.
+        // `executed/resources.csv` is the coordinator's own table, so this name's first letter is escaped.
         let record = if stem == "resources" {
             "%72esources"
         } else {

@@ -40,7 +40,7 @@ enum Stage {
     Running,
     /// The coordinator has ended.
     Over,
-    /// Nobody may take any longer.
+    /// The time that commands get to exit by themselves is up.
     Due,
 }
 
@@ -76,7 +76,8 @@ impl Commands {
         Ok(Self { tasks, stage })
     }
 
-    /// Returns when every command is gone, which those with a share get time for.
+    /// Ends every command, and returns when all are gone. One that has its share first gets
+    /// [`EXIT_GRACE`] to exit by itself.
     pub async fn end(self, stop: &Stop) {
         let Self { tasks, stage } = self;
         stage.send_replace(Stage::Over);
@@ -210,7 +211,7 @@ impl Running {
         };
         let mut reason = format!("its command {}", describe(exit));
         let verdict = status.borrow().verdict;
-        // An agent passes on a bad result's code, which is no news.
+        // After a bad result an agent exits with that result's code, which needs no warning.
         if !exit.success() && verdict.is_some() && Exit::of(verdict) == Exit::Success {
             let fields = json!({"agent": name, "code": exit.code()});
             log::warn("command_failed", &format!("{name}: {reason}"), fields);

@@ -37,7 +37,11 @@ async fn dial(client: &Client) -> Result<OperatorClient<Channel>, Failure> {
 async fn answer<T>(call: impl Future<Output = tonic::Result<Response<T>>>) -> Result<T, Failure> {
     match tokio::time::timeout(ANSWER_TIMEOUT, call).await {
         Ok(answer) => answer.map(Response::into_inner).map_err(refusal),
-        Err(_) => Err(Failure::system("the coordinator did not answer in time")),
+        Err(_) => Err(Failure::system(format!(
+            "the coordinator did not answer within {} s; it may still apply a change, so check \
+             `shadowprice status` before you repeat one",
+            ANSWER_TIMEOUT.as_secs()
+        ))),
     }
 }
 

@@ -6,7 +6,7 @@ use shadowprice_text::{count, list, number, printable};
 
 const DIGITS: usize = 5;
 
-/// Of more stale agents, only this many get their reason.
+/// The most stale agents that are listed with their reasons.
 const REASONS: usize = 5;
 
 pub fn windows(status: &Status) -> Option<String> {
@@ -90,7 +90,7 @@ fn excess(status: &Status) -> Option<String> {
     let time = status.slot_of(worst);
     let time = time.map(|(window, slot)| format!(" at {}", window.clock.slot_label(slot)));
     Some(format!(
-        "Usage passes the capacity of {}, which costs {}; that of {}{} the most, by {}",
+        "Usage passes the capacity of {}, which costs {}; the largest excess is on {}{}, by {}",
         count(passed.len(), "resource"),
         number(passed.iter().map(|it| it.1 * it.2).sum(), DIGITS),
         status.resources[worst].name,

@@ -19,7 +19,7 @@ pub struct RoundTable {
     lines: usize,
     last_shown_at: f64,
     held_back: Option<Round>,
-    /// Of the best whole allocation. Each better one gets a line.
+    /// The cost of the best whole allocation. Each better one gets a line.
     whole_cost: Option<f64>,
 }
 

@@ -228,7 +228,8 @@ fn agents(status: &Status, with_states: bool) -> Option<String> {
     Some(table(rows) + &regrets(status).unwrap_or_default())
 }
 
-/// No prices need make a whole allocation everyone's best plan. This is by how much they miss.
+/// There may be no prices at which a whole allocation is every agent's best plan. This line says what
+/// the agents lose by following it.
 fn regrets(status: &Status) -> Option<String> {
     let regrets = status
         .agents

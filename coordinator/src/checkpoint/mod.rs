@@ -96,7 +96,7 @@ impl Folder {
     pub fn save(&self, checkpoint: &Checkpoint) -> Result<(), Error> {
         let path = self.path.join(FILE);
         let payload = [&self.fingerprint[..], &checkpoint.encode_to_vec()].concat();
-        // Offers are the agents' business, and nobody else's on this machine.
+        // Offers reveal the agents' costs, so other users of this machine may not read them.
         let file = AtomicFile::new(&path).mode(0o600).draft(DRAFT);
         let written = file.write_with(|file| {
             file.write_all(&header(FORMAT, &payload))?;
@@ -162,7 +162,7 @@ fn fingerprint(problem: &Problem) -> Hash {
         .iter()
         .filter(|it| problem.table_of(it.members.start).is_some())
     {
-        // A table of times is replaced as a service runs.
+        // These capacities come from a table that may be replaced while a service runs, so they are left out.
         capacities[window.members.clone()].fill(0.0);
     }
     for (resource, capacity) in problem.resources.iter().zip(capacities) {

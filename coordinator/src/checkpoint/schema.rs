@@ -81,7 +81,7 @@ pub(crate) struct Solve {
     pub counted: u64,
     #[prost(uint64, tag = "4")]
     pub elapsed_nanoseconds: u64,
-    /// What the limits overlook, for a solve that was resumed past them.
+    /// What does not count toward the limits, in a solve that was resumed after reaching them.
     #[prost(uint64, tag = "5")]
     pub free_rounds: u64,
     #[prost(uint64, tag = "6")]
@@ -135,7 +135,7 @@ pub(crate) struct Ending {
     pub status: String,
     #[prost(string, tag = "2")]
     pub message: String,
-    /// The target that the status answers to.
+    /// The gap target that was in force for this status.
     #[prost(double, tag = "3")]
     pub gap: f64,
     #[prost(double, tag = "4")]

@@ -12,7 +12,7 @@ use crate::{AgentState, AgentStatus, ResourceStatus, Status, Verdict};
 pub(super) const CONTENT_TYPE: &str = "text/plain; version=0.0.4; charset=utf-8";
 
 /// How many resources, and how many agents, get series of their own. They are the first ones and
-/// not the dearest, so that the set of series stays the same from one scrape to the next.
+/// not the highest priced, so that the set of series stays the same from one scrape to the next.
 const MOST_LABELLED: usize = 1000;
 
 pub(super) struct Metrics<'a>(pub &'a Status);

@@ -160,7 +160,8 @@ fn render(status: &Status, pretty: bool, with_states: bool) -> String {
     text.expect("every key is text, so serializing cannot fail")
 }
 
-/// What an agent's own price of a shared decision goes by among first prices. No name holds a line break.
+/// The key of an agent's own price of a shared decision in `Settings::start_prices`. It cannot clash
+/// with a resource's name, since no name holds a line break.
 pub(crate) fn own_price_name(resource: &str, agent: &str) -> String {
     format!("{resource}\n{agent}")
 }

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use shadowprice_input::{Error, Value};
 
+/// Bounds the connections and buffers that a coordinator sets aside for its agents.
 const MOST_AGENTS: usize = 100_000;
 
 /// An agent that the problem expects.

@@ -9,7 +9,7 @@ use shadowprice_pricing::market::Sense;
 
 use super::time::{Timed, tightest};
 
-/// Counting each member of a group.
+/// The most resources of a problem, with each member of a group counted.
 const MOST_RESOURCES: usize = 1_000_000;
 const SENSES: [(&str, Sense); 6] = [
     ("<=", Sense::AtMost),

@@ -50,7 +50,8 @@ impl Window {
         match windows.iter().find(|it| length(longest) % length(it) != 0) {
             None => Ok(length(longest)),
             Some(other) => Err(format!(
-                "a slot of `{}` is no whole number of slots of `{}`, so they cannot move together",
+                "a slot of `{}` is not a whole number of slots of `{}`, so they cannot move together; \
+                 change the `slot_minutes` of one",
                 longest.group, other.group
             )),
         }
@@ -143,7 +144,7 @@ impl Problem {
         Ok(Some(usage))
     }
 
-    /// The resources for which an agent's `fallback` states a usage, be that zero.
+    /// The resources for which an agent's `fallback` states a usage, even one of zero.
     pub(crate) fn fallback_resources(&self, agent: &str) -> impl Iterator<Item = usize> {
         let entries = self.fallbacks.get(agent).into_iter().flatten();
         entries.flat_map(|(members, _)| members.clone())

@@ -1,4 +1,4 @@
-//! Why a solve ends, and the verdict that follows from that. `words` puts it into words.
+//! Why a solve ends, and the verdict that follows from that. The `words` module writes the message.
 
 use shadowprice_pricing::market::Stop;
 
@@ -19,7 +19,7 @@ pub(super) enum Cause {
     Lost(Vec<usize>),
     /// These are connected, but do not answer.
     Silent(Vec<usize>),
-    /// Models differ on a clock, as these words say.
+    /// Models differ on a clock. This message says which, and how.
     Clocks(String),
 }
 

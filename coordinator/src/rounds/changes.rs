@@ -112,7 +112,8 @@ impl Machine {
         })
     }
 
-    /// Does what follows from an agent's Hello, which may have `changed`.
+    /// Starts a new solve if an agent's Hello calls for one. `changed` says that its profile or clocks
+    /// differ from those of its last Hello.
     pub(super) fn take_in(&mut self, agent: usize, changed: bool) {
         let is_open = !matches!(self.stage, Stage::Closing { .. } | Stage::Over);
         let (name, was_disputed) = (self.name(agent), self.dispute.is_some());
@@ -138,7 +139,7 @@ impl Machine {
         self.reopen_for(agent);
     }
 
-    /// The slots stand for other times now, so nothing that was known of them holds.
+    /// Drops all offers, shares and prices, because the slots now stand for other times.
     fn retime(&mut self) {
         for member in &mut self.state.members {
             member.last_share = None;
@@ -198,8 +199,8 @@ impl Machine {
         reason
     }
 
-    /// Withdraws the ending, if there is one. Absent agents get their whole timeout again: nobody
-    /// missed them while the result stood. Where they can be held, the others do not wait again.
+    /// Withdraws the ending, if there is one. Absent agents get their whole timeout again, since they
+    /// were not needed while the result stood. Under `--on-lost hold` their timeouts run on instead.
     fn reopen(&mut self) {
         let Some(ending) = self.state.solve.ending.take() else {
             return;
@@ -246,7 +247,8 @@ impl Machine {
                 return;
             }
             Some(_) => {
-                // A limit that is used up already is granted once more; a raised one is a total.
+                // A limit that is used up starts again from zero. One that has been raised still
+                // counts the rounds and time before the restart.
                 let solve = &mut self.state.solve;
                 let out_of_time = self
                     .rules
@@ -269,7 +271,7 @@ impl Machine {
         self.open_round();
     }
 
-    /// Whether more rounds under today's rules could not change this ending.
+    /// Whether more rounds under the current rules could not change this ending.
     fn stands(&self, ending: &Ending) -> bool {
         let (then, now) = (ending.target, self.rules.target);
         let no_tighter = now.gap >= then.gap && now.absolute_gap >= then.absolute_gap;

@@ -73,7 +73,8 @@ impl Machine {
                     Some(window) => return differs(("the run", &window.clock)),
                     None => {
                         return Err(Refusal::Invalid(format!(
-                            "{name} states a clock for `{group}`, which had none when the window first moved"
+                            "{name} states a clock for `{group}`, which had none when the window first moved; \
+                             leave it out of the model, or start a new run"
                         )));
                     }
                 }
@@ -98,7 +99,7 @@ impl Machine {
         stated.any(|own| !self.is_fixed(&own.0) && !self.state.horizon.adopted.contains(own))
     }
 
-    /// Which two models differ on a group's clock, in words.
+    /// A message that names two models which differ on a group's clock, if any do.
     pub(super) fn find_dispute(&self) -> Option<String> {
         let mut seen: Vec<(&str, &str, &Clock)> = Vec::new();
         for member in &self.state.members {
@@ -137,7 +138,8 @@ impl Machine {
         let is_news = adopted.len() > self.state.horizon.adopted.len();
         self.state.horizon.adopted = adopted;
         if is_news && !retimed {
-            // Whoever has offers in the market has made them without a clock, and needs none.
+            // Agents without offers in the market are told of the new clock and asked again. The
+            // others have answered without a clock, and so need none.
             for agent in 0..self.seats.len() {
                 let member = &self.state.members[agent];
                 let is_asked = matches!(self.stage, Stage::Asking(_)) && member.shape.is_empty();

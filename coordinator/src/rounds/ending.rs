@@ -22,6 +22,7 @@ const GRACE: Duration = Duration::from_secs(2);
 const LAST_BLEND: Duration = Duration::from_millis(400);
 
 impl Machine {
+    /// Ends the solve, unless it can go on by holding the agents that `cause` blames.
     pub(super) fn end(&mut self, mut cause: Cause) {
         let obstacle = match self.hold_culprits(&cause) {
             Ok(true) => return,
@@ -81,7 +82,7 @@ impl Machine {
         }
     }
 
-    /// Ends a service whose result stands, once the agents have collected it as the last.
+    /// Makes a service's standing result the final one. The run ends once the agents have collected it.
     pub(super) fn conclude(&mut self) {
         self.rules.serve = false;
         self.stage = self.closing(self.rules.agent_timeout.max(GRACE));
@@ -177,6 +178,7 @@ impl Machine {
         }
     }
 
+    /// Ends the run once every agent has collected the final result, or the wait for that is over.
     pub(super) fn mind_closing(&mut self) {
         let Stage::Closing { since, until } = self.stage else {
             return;

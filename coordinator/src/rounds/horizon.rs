@@ -18,7 +18,7 @@ pub(super) struct Horizon {
     pub advances: u64,
     /// Seconds since the first window.
     pub moved: u64,
-    /// The same, for an advance that the operator was promised.
+    /// What `moved` will be after an advance that was acknowledged but has to wait.
     pub due: Option<u64>,
     /// The first windows of the groups whose clocks only models state.
     pub adopted: Vec<(String, Clock)>,
@@ -128,7 +128,7 @@ impl Machine {
         })
     }
 
-    /// Voids every offer, since the slots or the data are other ones now, and tells the agents so.
+    /// Drops every offer, since the slots or the data have changed, and tells the agents so.
     pub(super) fn start_afresh(&mut self, capacities: &[f64], prices: &[f64]) {
         let market = &mut self.state.market;
         let mut limits = market.limits().to_vec();
@@ -150,7 +150,7 @@ impl Machine {
         }
     }
 
-    /// What the operator has set moves with its slot, until the files say something new of that slot.
+    /// A capacity that the operator has set moves with its slot, until that slot's value in the files changes.
     fn carry_capacities(
         &mut self,
         windows: &[Window],
@@ -182,7 +182,7 @@ impl Machine {
     /// Prices move with their slots, and a new slot starts at the price of the one before it.
     fn carry_prices(&self, windows: &[Window], before: &[Option<usize>]) -> Vec<f64> {
         let (market, standing) = (&self.state.market, self.state.market.standing());
-        // Prices on their way to proving infeasibility are no place to start from.
+        // Without an allocation the prices may be huge, as in a test of feasibility. Start from zero.
         if standing.cost.is_none() && standing.bound.is_some() {
             return Vec::new();
         }

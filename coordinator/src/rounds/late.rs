@@ -49,8 +49,8 @@ impl Machine {
         is_answered.then_some(time)
     }
 
-    /// A solve's first round waits for agents that are absent, and after a move of the window it is likely
-    /// to be the last.
+    /// Whether prices may move before every agent has made its first offer. They may not while an agent is
+    /// absent, nor just after the window moved, when one complete round is likely to prove the optimum.
     fn can_start_without_some(&self) -> bool {
         let answered = self.seats.iter().filter(|seat| seat.answer.is_some());
         let is_asked = |seat: &Seat| seat.answer.is_some() || seat.owes.is_some();
@@ -93,7 +93,7 @@ impl Machine {
             let id = OfferId { round, agent, part };
             self.state.market.receive(id, parts, offer);
         }
-        // If nobody else is awaited, it is better off with the prices that its answer leads to.
+        // If the open round can end now, the agent is asked the next prices, which allow for this answer.
         if !self.may_leave_behind() {
             self.ask(agent);
         }

@@ -9,7 +9,8 @@ use std::collections::BTreeMap;
 
 use shadowprice_pricing::market::{Interval, Offer, Request, Share};
 
-/// Of each user in the tree. Two take a tenth more rounds on a thousand users, and eight save no more.
+/// The most children of a user in the tree. On a thousand users, two take 10% more rounds than four, and
+/// eight take no fewer.
 const CHILDREN: usize = 4;
 
 /// A resource's number with an amount or a price.
@@ -121,7 +122,7 @@ impl Links {
         alone
     }
 
-    /// The reverse, for a share.
+    /// Undoes [`Self::inward`] on a share: its amounts move from the links back to the decisions.
     pub fn outward(&self, agent: usize, alone: Vec<Entry>, share: &mut Share) {
         let entries = share.index.iter().zip(&share.usage);
         let own = entries.map(|(&resource, &amount)| match self.end(agent, resource) {

@@ -113,7 +113,7 @@ pub(crate) struct Machine {
     excused: usize,
     /// There are shared decisions, and some agent has yet to say which of them it uses.
     awaits_users: bool,
-    /// Which models differ on a clock, in words, and since when.
+    /// While models differ on a clock: the message that says so, and when they began to.
     dispute: Option<(String, Duration)>,
     /// The window has moved, and no round has been priced since.
     just_moved: bool,

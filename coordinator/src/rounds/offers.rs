@@ -5,8 +5,8 @@ use shadowprice_pricing::market::{Abilities, Offer, Request};
 use super::Refusal;
 use crate::text;
 
-/// The request for an agent with this many parts. One that has come back less able is not restricted in
-/// ways that it does not know; its answer is then still a plan, and its claim still true.
+/// The request for an agent with this many parts, without the restrictions that it cannot obey, as after
+/// it rejoined with fewer abilities. An unrestricted answer is still a plan, and still gives a valid bound.
 pub(super) fn fitted(request: &Request, abilities: Abilities, parts: usize) -> Request {
     let mut request = request.clone();
     request.restrictions.retain(|own| {
@@ -19,7 +19,7 @@ pub(super) fn fitted(request: &Request, abilities: Abilities, parts: usize) -> R
     request
 }
 
-/// A part that is free always has a plan.
+/// Refuses `no_plan` from a part that was not restricted.
 pub(super) fn check_plans(request: Option<&Request>, offers: &[Offer]) -> Result<(), Refusal> {
     let is_excused = |part: usize| request.is_some_and(|request| request.excuses(part));
     match (0..offers.len()).find(|&part| offers[part].no_plan && !is_excused(part)) {

@@ -24,7 +24,8 @@ impl WallTime {
         self.unix + f64::from(if is_local { self.local_offset } else { 0 }) - clock.start() as f64
     }
 
-    /// The seconds in the slots of these windows that have ended, and those until the next one does.
+    /// In seconds: how far these windows must move to reach the present, in whole steps, and how long it
+    /// is until the next step is due.
     pub fn ended(self, windows: &[Window]) -> Result<(u64, f64), String> {
         let step = Window::step(windows)?;
         let since = windows
@@ -51,7 +52,7 @@ impl Machine {
             (slots.saturating_mul(step)).saturating_add(horizon.due.unwrap_or(horizon.moved));
         if moved > FARTHEST_MOVE {
             return Err(Refusal::Invalid(format!(
-                "{slots} slots are over a century"
+                "{slots} slots would move the window more than a century from its start; give fewer"
             )));
         }
         let problem = self.reread().map_err(Refusal::Unfit)?;
@@ -95,7 +96,7 @@ impl Machine {
         matches!(self.stage, Stage::Serving)
     }
 
-    /// When the last agent that has yet to confirm a result is given up on.
+    /// Until when the window waits for agents to confirm the result; `None` if it need not wait.
     fn awaits_storing(&self) -> Option<Duration> {
         let until = |agent: usize| {
             let (_, since) = self.seats[agent].unconfirmed?;
@@ -180,7 +181,8 @@ impl Machine {
         }
     }
 
-    /// Files that cannot be read must not stop the clock while the ones read before will do.
+    /// Moves the window without an operator's request. If the files cannot be read or used, it falls back
+    /// on the problem as last read, provided that covers the new window.
     fn move_by_itself(&mut self, moved: u64) -> Result<(), String> {
         let with_capacities = |problem: Arc<_>| Ok((self.check_move(&problem, moved)?, problem));
         let (in_files, problem) = match self.reread().and_then(with_capacities) {

@@ -31,14 +31,15 @@ pub(super) struct Seat {
     pub least_usage: bool,
     /// What that Hello said that a search for whole plans may ask.
     pub abilities: Abilities,
-    /// The round whose prices it has and has not answered.
+    /// The round whose prices it was sent and has yet to answer.
     pub owes: Option<u64>,
     /// The solve whose result it has yet to confirm, and when that was announced.
     pub unconfirmed: Option<(u64, Duration)>,
     /// Its share of that result.
     pub promised: Option<LastShare>,
+    /// Why its latest data could not be loaded.
     pub stale: Option<Arc<str>>,
-    /// Why it is gone for good, as whoever started it has said.
+    /// Why it has stopped, if the process that started it has reported that.
     pub death: Option<String>,
     /// It is held because it failed.
     pub has_failed: bool,
@@ -198,8 +199,10 @@ impl Machine {
         Ok(())
     }
 
-    /// An agent may learn only from the Welcome that it is indivisible, as a lossy battery does from the
-    /// senses. After a restart, its first Hello then differs in that alone, and the final result still suits it.
+    /// Whether this Hello is a restarted agent's first try at collecting the final result.
+    ///
+    /// Some agents learn only from the Welcome that they are indivisible, as a lossy battery does from the
+    /// resources' senses, and then join again to say so. Their first Hello must not count as a changed model.
     fn is_tentative(&self, greeting: &Greeting) -> bool {
         let (agent, new) = (self.by_name.get(&*greeting.name), &greeting.profile);
         let known = agent.and_then(|&agent| self.state.members[agent].profile.as_ref());

@@ -83,7 +83,7 @@ impl Machine {
         let mut limits = state.market.limits()[..resources.len()].to_vec();
         limits.extend(state.links.all().iter().map(|_| link));
 
-        // Prices on their way to proving infeasibility are no place to start from.
+        // Only the user's start prices are kept. Later ones may be huge, as in a test of feasibility.
         let mut prices = state.market.best_prices()[..resources.len()].to_vec();
         if state.total_rounds > 0 {
             prices.fill(0.0);
@@ -129,7 +129,7 @@ impl Machine {
         }
     }
 
-    /// A question of the market's, as the agent is to see it.
+    /// Restates a round's prices and restrictions in the agent's decisions, in place of its links.
     pub(super) fn outward(&self, agent: usize, quote: &mut Quote) {
         quote.prices = self.prices_for(agent, &quote.prices);
         if self.shares_decisions(agent) {

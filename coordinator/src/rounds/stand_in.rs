@@ -51,7 +51,7 @@ impl Machine {
     /// Tells the market what the agent can be asked.
     pub(super) fn declare(&mut self, agent: usize) {
         let (member, seat) = (&self.state.members[agent], &self.seats[agent]);
-        // A seat knows nothing of an agent that has not been back since a restart.
+        // The profile is in the checkpoint, while the seat's abilities are empty after a restart.
         let indivisible = member.is_indivisible();
         let (abilities, least_usage) = match member.stand_in {
             Some(_) => (Abilities::default(), true),
@@ -171,7 +171,7 @@ impl Machine {
             .filter(|entry| !is_foreign(entry.0 as usize))
             .unzip();
         Ok(Offer {
-            // What part of a plan costs, only its agent knows.
+            // Once the window has moved, only the agent knows what the rest of its plan costs.
             cost: last.filter(|_| age == 0).map_or(0.0, |last| last.cost),
             index,
             usage,

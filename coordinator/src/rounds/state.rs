@@ -67,7 +67,7 @@ pub(super) struct Solve {
     /// The market's number for the last round that `rounds` counts.
     pub counted: u64,
     pub elapsed: Duration,
-    /// Rounds and time that the limits overlook, for a solve that was resumed past them.
+    /// Rounds and time that do not count toward the limits, in a solve that was resumed after reaching them.
     pub free_rounds: u64,
     pub free_time: Duration,
     pub history: History,
@@ -78,7 +78,7 @@ pub(super) struct Solve {
 pub(super) struct Ending {
     pub verdict: Verdict,
     pub message: Arc<str>,
-    /// The target that the verdict answers to.
+    /// The gap target that was in force for this verdict.
     pub target: Target,
     /// The agents that failed or were lost, in rising order.
     pub culprits: Vec<usize>,

@@ -52,7 +52,7 @@ impl Machine {
         (!excess.is_empty()).then(|| format!("at the `excess_cost`, {misses}"))
     }
 
-    /// What happened, without what that leaves of the solve.
+    /// Why the solve stopped, without the best result so far that [`Self::explain`] adds.
     pub(super) fn reason(&self, cause: &Cause) -> String {
         match cause {
             Cause::Market(Stop::Optimal) => self.success(&[]),

@@ -28,8 +28,8 @@ use crate::{
 
 /// The least time between two snapshots of the status, results and changes aside.
 const STATUS_INTERVAL: Duration = Duration::from_millis(250);
-/// A large status is built less often, so that it takes about one part in this many of the time.
-const STATUS_SPARING: u32 = 20;
+/// The pause after a snapshot is at least this many times as long as building it took.
+const STATUS_PAUSE_FACTOR: u32 = 20;
 /// Timers get a turn after this many commands, however fast more arrive.
 const LONGEST_BATCH: usize = 1 << 16;
 
@@ -42,7 +42,7 @@ pub(super) enum Command {
         postbox: Postbox,
         reply: Reply<()>,
     },
-    /// With the sender's turn, which it gets back once the input is handled.
+    /// The permit is released once the input is handled, which lets its stream send the next.
     Input(Input, Option<OwnedSemaphorePermit>),
     Change(Change, Reply<Receipt>),
     Warn(String),
@@ -66,7 +66,7 @@ pub(super) struct Driver {
 struct Running {
     driver: Driver,
     start: Instant,
-    /// The one that the checkpoint belongs to.
+    /// The problem whose fingerprint the checkpoint carries.
     problem: Arc<Problem>,
     postboxes: HashMap<StreamId, Postbox>,
     receipts: Vec<(Reply<Receipt>, Receipt)>,
@@ -295,7 +295,7 @@ impl Running {
         status.totals.refusals += self.driver.refusals.load(Ordering::Relaxed);
         self.driver.status.send_replace(Arc::new(status));
         let now = self.start.elapsed();
-        self.next_snapshot = now + STATUS_INTERVAL.max((now - began) * STATUS_SPARING);
+        self.next_snapshot = now + STATUS_INTERVAL.max((now - began) * STATUS_PAUSE_FACTOR);
         self.snapshot_is_old = false;
     }
 

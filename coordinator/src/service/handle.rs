@@ -194,7 +194,7 @@ impl Drop for Coordinator {
 #[derive(Clone, Debug)]
 pub struct Control {
     commands: mpsc::Sender<Command>,
-    /// Reaches the rounds while they are pricing, and take no commands.
+    /// Lets an interrupt cut pricing short, since the driver reads no commands while it prices.
     interrupted: Arc<AtomicBool>,
 }
 

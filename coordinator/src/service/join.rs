@@ -45,8 +45,10 @@ const STREAM_BYTES: usize = 16 << 10;
 /// Checking a message this long takes about a millisecond, more than a task should hold its thread.
 const HEAVY_BYTES: usize = 1 << 20;
 
+/// The handler of `Join`.
 pub(super) struct Door {
     edge: Arc<Edge>,
+    /// A permit for each of [`LOBBY_BYTES`].
     lobby: Arc<Semaphore>,
     next_stream: AtomicU64,
 }

@@ -31,7 +31,6 @@ pub(super) struct Mailbox {
 struct Slots {
     /// The agent's resources, and whether it confirms its share. Set before anything is posted.
     addressee: Option<(Arc<View>, bool)>,
-    /// The run, and whether it looks for a whole allocation.
     welcome: Option<Box<Terms>>,
     outcome: Option<Box<Allotment>>,
     prices: Option<Arc<Quote>>,
@@ -79,7 +78,7 @@ impl Mailbox {
     }
 }
 
-/// The driver's hold on a mailbox. If the driver goes away without a word, the agent is told to
+/// The driver's hold on a mailbox. If the driver stops without closing the stream, the agent is told to
 /// dial again.
 pub(super) struct Postbox(pub Arc<Mailbox>);
 

@@ -40,7 +40,7 @@ struct Edge {
     commands: mpsc::Sender<Command>,
     patience: Duration,
     refusals: Arc<AtomicU64>,
-    /// When the warnings given so far are paid off.
+    /// The warnings' rate limit, as a leaky bucket: the time at which it will be empty.
     quiet_at: Mutex<Instant>,
 }
 

@@ -163,7 +163,7 @@ fn routes(open: Routes, edge: &Arc<Edge>, status: &watch::Receiver<Arc<Status>>)
     let operator =
         operator_server::OperatorServer::new(Operator::new(edge.clone(), status.clone()))
             .max_decoding_message_size(OPERATOR_REQUEST_BYTES);
-    // `Join` goes around the generated server, which would decode a message before weighing it.
+    // `Join` goes around the generated server, which would decode a message before checking its length.
     let door = Arc::new(Door::new(edge.clone()));
     let path = format!("/{}/Join", coordinator_server::SERVICE_NAME);
     let join = post(move |request| ready(door.join(request)));

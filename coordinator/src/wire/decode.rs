@@ -58,7 +58,7 @@ fn count(message: &[u8]) -> Result<(), Refusal> {
     })
 }
 
-/// An index takes one to five bytes and its usage eight, so a sound `index` is the shorter.
+/// An index takes one to five bytes and its usage eight, so a valid `index` has fewer bytes than `usage`.
 fn weigh_index(offer: &[u8]) -> Result<(), Refusal> {
     let (mut usage, mut index) = (0, 0);
     visit(offer, |field, bytes| {

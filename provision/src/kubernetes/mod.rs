@@ -23,6 +23,9 @@ const HEADER: &str = "# Written by `shadowprice deploy kubernetes`.\n";
 /// Memory to request for each byte of a pod's files, which grow when they are read and solved.
 const MEMORY_PER_BYTE: usize = 10;
 
+/// Memory to request for a pod without files, in MiB.
+const BASE_MEMORY: usize = 256;
+
 pub fn deployment(layout: &Layout, request: &Request) -> Result<Deployment, Error> {
     // A Service's name must begin with a letter.
     let app = match layout
@@ -124,7 +127,12 @@ impl Writer<'_> {
         main["securityContext"]["readOnlyRootFilesystem"] = json!(true);
         main["resources"]["requests"]["cpu"] = json!("1");
         // Kubernetes' own gRPC probe does not speak TLS.
-        let probe = |seconds: u32, failures: u32| json!({"exec": {"command": PROBE}, "periodSeconds": seconds, "timeoutSeconds": 10, "failureThreshold": failures});
+        let probe = |seconds: u32, failures: u32| {
+            json!({
+                "exec": {"command": PROBE}, "periodSeconds": seconds,
+                "timeoutSeconds": 10, "failureThreshold": failures,
+            })
+        };
         main["startupProbe"] = probe(2, 150);
         main["readinessProbe"] = probe(10, 3);
         main["livenessProbe"] = probe(20, 6);
@@ -215,7 +223,7 @@ impl Writer<'_> {
         let variables = variables
             .into_iter()
             .map(|(name, value)| json!({"name": name, "value": literal(value)}));
-        let memory = format!("{}Mi", 256 + ((MEMORY_PER_BYTE * bytes) >> 20));
+        let memory = format!("{}Mi", BASE_MEMORY + ((MEMORY_PER_BYTE * bytes) >> 20));
         let mut main = json!({
             "name": "main",
             "image": container.image,

@@ -103,7 +103,7 @@ fn market(old: layout::Market) -> market::Market {
             slack: Vec::new(),
         },
         sizes: old.sizes,
-        // The blend is left to be worked out from the weights, and so is judged by today's tolerances.
+        // The blend is left to be worked out from the weights, and so is judged by the current tolerances.
         certificate: market::Certificate {
             gap: old.certificate.target.0,
             absolute_gap: old.certificate.target.1,
@@ -139,7 +139,7 @@ fn market(old: layout::Market) -> market::Market {
     new
 }
 
-/// Format 1 has the lowest number allowed where nothing is proven.
+/// Format 1 stores `-LARGEST_NUMBER` for a claim that proves nothing, which is now minus infinity.
 fn claim(old: f64) -> f64 {
     if old <= -LARGEST_NUMBER {
         f64::NEG_INFINITY
