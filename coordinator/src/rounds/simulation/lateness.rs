@@ -14,6 +14,9 @@ use crate::{
 const AGENTS: usize = 30;
 const SLOTS: usize = 24;
 const USUAL: Duration = Duration::from_millis(100);
+/// Bound and cost are different sums of the same offers. Where both reach the optimum, as they can on a
+/// linear problem, either may be the larger by this share.
+const ROUNDING: f64 = 1e-12;
 
 /// Whether an agent's next answer takes 20 times as long as usual.
 type Slowness = fn(usize, &mut StdRng) -> bool;
@@ -142,8 +145,11 @@ fn speed_up(slowness: Slowness) -> f64 {
             hasty.message
         );
         let (one, other) = (&patient.standing, &hasty.standing);
+        let is_below = |bound: Option<f64>, cost: Option<f64>| {
+            bound.unwrap() <= cost.unwrap() * (1.0 + ROUNDING)
+        };
         assert!(
-            other.bound <= one.cost && one.bound <= other.cost,
+            is_below(other.bound, one.cost) && is_below(one.bound, other.cost),
             "seed {seed}: {one:?} and {other:?}"
         );
         println!(
