@@ -148,23 +148,16 @@ fn resources(status: &Status) -> Option<String> {
     }
     priced.sort_by(|(_, a), (_, b)| b.price.abs().total_cmp(&a.price.abs()));
     let mut rows = vec![["scarcest resources", "price", "usage", "capacity"].map(String::from)];
-    rows.extend(
-        priced
-            .iter()
-            .take(LISTED_RESOURCES)
-            .map(|(position, resource)| {
-                [
-                    shortened(&resource.name, NAME_WIDTH),
-                    number(resource.price, PRICE_DIGITS),
-                    known(usage(status, *position)),
-                    format!("{} {}", resource.sense, number(resource.capacity, DIGITS)),
-                ]
-            }),
-    );
-    let listed = priced
-        .iter()
-        .take(LISTED_RESOURCES)
-        .map(|(position, _)| *position);
+    let scarcest = priced.iter().take(LISTED_RESOURCES);
+    rows.extend(scarcest.clone().map(|(position, resource)| {
+        [
+            shortened(&resource.name, NAME_WIDTH),
+            number(resource.price, PRICE_DIGITS),
+            known(usage(status, *position)),
+            format!("{} {}", resource.sense, number(resource.capacity, DIGITS)),
+        ]
+    }));
+    let listed = scarcest.map(|(position, _)| *position);
     let mut text = notes::with_times(table(rows), status, listed);
     if priced.len() > LISTED_RESOURCES {
         let (priced, all) = (priced.len(), status.resources.len());

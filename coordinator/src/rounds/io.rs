@@ -183,7 +183,8 @@ pub(crate) struct Terms {
 pub(crate) struct Quote {
     pub round: u64,
     pub prices: Arc<[f64]>,
-    /// The earlier rounds that a share may still blend. A search for whole plans lists them only in some rounds.
+    /// The earlier rounds that a share may still blend. A search for whole plans lists them only in
+    /// some rounds.
     pub keep: Option<Vec<u64>>,
     pub request: Request,
     /// The prices are a direction, and costs are to be left aside.
