@@ -1,9 +1,6 @@
 //! One part's answer to a round's prices.
 
-use shadowprice_proto::{self as proto, LARGEST_NUMBER};
-
-/// The longest name of a choice that the protocol allows.
-const LONGEST_CHOICE: usize = 4096;
+use shadowprice_proto::{self as proto, LARGEST_NUMBER, MAX_CHOICE_BYTES};
 
 /// What one part's best plan costs and uses.
 #[derive(Clone, Debug, PartialEq)]
@@ -153,10 +150,10 @@ impl Offer {
         if let Some(length) = self
             .choice()
             .map(<[u8]>::len)
-            .filter(|&it| it > LONGEST_CHOICE)
+            .filter(|&it| it > MAX_CHOICE_BYTES)
         {
             return Err(format!(
-                "the choice has {length} bytes, over the {LONGEST_CHOICE} allowed; use a digest"
+                "the choice has {length} bytes, over the {MAX_CHOICE_BYTES} allowed; use a digest"
             ));
         }
         let (given, priced) = (self.usage.len(), resources.len());

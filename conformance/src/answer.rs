@@ -1,14 +1,11 @@
 //! What can be wrong with one answer on its own.
 
 use shadowprice_coordinator::problem::Resource;
-use shadowprice_proto::Offer;
+use shadowprice_proto::{LARGEST_NUMBER, MAX_CHOICE_BYTES, Offer};
 use shadowprice_text::{list, number};
 
 use crate::fault::Fault;
 use crate::whole::Narrowing;
-
-/// What the protocol allows.
-const LONGEST_CHOICE: usize = 4096;
 
 /// Solvers stop at an absolute gap of about 1e-8, so a cost below this may stand for zero.
 pub const ZERO_COST: f64 = 1e-6;
@@ -105,8 +102,9 @@ pub fn check(
         } else if offer.no_plan {
             let detail = format!("part {part} answered `no_plan`, but nothing restricted it");
             return Err(Fault::new("false no_plan", detail));
-        } else if offer.choice().len() > LONGEST_CHOICE {
-            let detail = format!("part {part}: it has over {LONGEST_CHOICE} bytes; send a digest");
+        } else if offer.choice().len() > MAX_CHOICE_BYTES {
+            let detail =
+                format!("part {part}: it has over {MAX_CHOICE_BYTES} bytes; send a digest");
             return Err(Fault::new("choice too long", detail));
         }
         let plan = match question {
@@ -179,9 +177,7 @@ fn numbers(
         .chain([("the cost", "", offer.cost)])
         .chain(bound)
         .chain(plan);
-    match all
-        .find(|(_, _, value)| value.is_nan() || value.abs() > shadowprice_proto::LARGEST_NUMBER)
-    {
+    match all.find(|(_, _, value)| value.is_nan() || value.abs() > LARGEST_NUMBER) {
         None => Ok(()),
         Some((what, name, value)) => Err((
             "not a finite number",

@@ -11,7 +11,9 @@ use std::time::Duration;
 use shadowprice_coordinator::problem::{Problem, Resource};
 use shadowprice_input::suggestion;
 use shadowprice_proto::coordinator_server::{Coordinator, CoordinatorServer};
-use shadowprice_proto::{self as proto, AgentMessage, CoordinatorMessage, MAX_MESSAGE_BYTES};
+use shadowprice_proto::{
+    self as proto, AgentMessage, CoordinatorMessage, MAX_MESSAGE_BYTES, MAX_MODEL_BYTES,
+};
 use shadowprice_proto::{agent_message::Kind as Heard, coordinator_message::Kind as Said};
 use shadowprice_text::duration;
 use tokio::sync::mpsc;
@@ -25,9 +27,6 @@ use crate::fault::Fault;
 use crate::whole::{Abilities, Narrowing};
 
 pub const LEFT: &str = "the agent left";
-
-/// What the coordinator allows.
-const LONGEST_MODEL: usize = 1024;
 
 /// How long the agent gets to read the last message.
 const FAREWELL: Duration = Duration::from_secs(2);
@@ -158,9 +157,9 @@ fn asked_for(hello: &proto::Hello, problem: &Problem, name: &str) -> Result<Vec<
     if hello.name != name {
         return Err(format!("its name is `{}`, not `{name}`", hello.name));
     }
-    if hello.model.len() > LONGEST_MODEL {
+    if hello.model.len() > MAX_MODEL_BYTES {
         return Err(format!(
-            "its `model` has over {LONGEST_MODEL} bytes; send a hash"
+            "its `model` has over {MAX_MODEL_BYTES} bytes; send a hash"
         ));
     }
     if hello.resources.is_empty() {

@@ -25,3 +25,9 @@ pub const MAX_MESSAGE_BYTES: usize = 64 << 20;
 
 /// The largest size of a number in an offer. Products of three such numbers still fit a double.
 pub const LARGEST_NUMBER: f64 = 1e100;
+
+/// The longest `Offer.choice`. A part with more decisions than fit sends a digest of them.
+pub const MAX_CHOICE_BYTES: usize = 4096;
+
+/// The longest `Hello.model`. It goes into every checkpoint, and a hash or a version needs far less.
+pub const MAX_MODEL_BYTES: usize = 1024;

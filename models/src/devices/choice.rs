@@ -5,8 +5,7 @@
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 
-/// The longest name that the protocol allows.
-const MOST_BYTES: usize = 4096;
+use shadowprice_proto::MAX_CHOICE_BYTES;
 
 pub(super) fn name(decisions: &[bool]) -> Vec<u8> {
     let byte = |bits: &[bool]| {
@@ -15,7 +14,7 @@ pub(super) fn name(decisions: &[bool]) -> Vec<u8> {
             .fold(0, |byte, bit| byte << 1 | u8::from(*bit))
     };
     let bytes: Vec<u8> = decisions.chunks(8).map(byte).collect();
-    if bytes.len() <= MOST_BYTES {
+    if bytes.len() <= MAX_CHOICE_BYTES {
         return bytes;
     }
     let mut hasher = DefaultHasher::new();
