@@ -1,6 +1,6 @@
 //! A series for each device: the model's, another column of its table, or a number.
 
-use shadowprice_input::{Error, Reduce, Series};
+use shadowprice_input::{Error, Faults, Reduce, Series};
 
 use super::entries::Entry;
 use super::fleet::Window;
@@ -11,6 +11,8 @@ pub(super) struct Shapes {
     key: &'static str,
     /// The columns that devices use. `None` is the one that the model names.
     columns: Vec<Option<String>>,
+    /// For each column that a row names, the error on the first such row if that column is missing.
+    if_missing: Vec<(String, Error)>,
     series: Option<Series>,
 }
 
@@ -27,6 +29,7 @@ pub(super) struct Values(Vec<Vec<f64>>);
 
 impl Values {
     pub(super) fn at(&self, shape: Shape, slot: usize) -> f64 {
+        // Adding zero turns -0 into 0.
         shape.scale * shape.column.map_or(1.0, |column| self.0[column][slot]) + 0.0
     }
 }
@@ -37,6 +40,7 @@ impl Shape {
         scale: 0.0,
     };
 
+    /// What it adds to the model's hash.
     pub(super) fn numbers(self) -> [f64; 2] {
         [self.column.map_or(-1.0, |column| column as f64), self.scale]
     }
@@ -47,6 +51,7 @@ impl Shapes {
         Self {
             key,
             columns: Vec::new(),
+            if_missing: Vec::new(),
             series: None,
         }
     }
@@ -73,6 +78,13 @@ impl Shapes {
             .iter()
             .position(|known| known.as_deref() == title);
         let column = known.unwrap_or_else(|| {
+            if let Some(title) = title {
+                let cause = format!(
+                    "`{}` names the column `{title}`, which the series does not have; name one of its columns, or give a number",
+                    self.key
+                );
+                self.if_missing.push((title.to_owned(), entry.error(self.key, cause)));
+            }
             self.columns.push(title.map(str::to_owned));
             self.columns.len() - 1
         });
@@ -107,10 +119,26 @@ impl Shapes {
                 );
             }
         }
-        let series = Series::read_columns(&source.file, self.key, &titles)?;
+        let series = Series::read_columns(&source.file, self.key, &titles)
+            .map_err(|error| self.blame_row(error))?;
         source.note_series(self.key, &series);
         self.series = Some(series);
         Ok(self)
+    }
+
+    /// If `error` is about a missing column that a device names, puts that device's row before it.
+    fn blame_row(&self, error: Error) -> Error {
+        let is_missing = |title: &str| {
+            error
+                .cause()
+                .starts_with(&format!("there is no column `{title}`"))
+        };
+        let mut faults = Faults::default();
+        if let Some((_, on_row)) = self.if_missing.iter().find(|(title, _)| is_missing(title)) {
+            faults.push(on_row.clone());
+            faults.push(error.clone());
+        }
+        faults.finish().err().unwrap_or(error)
     }
 
     pub(super) fn values(&self, window: &Window) -> Result<Values, Error> {

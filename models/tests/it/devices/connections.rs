@@ -38,6 +38,26 @@ fn each_row_of_a_table_has_a_column_a_number_or_the_models_series() {
 }
 
 #[test]
+fn a_column_that_the_series_lacks_is_blamed_on_the_row_that_names_it() {
+    let refused = |column: &str, table: &str, place: &str, cause: &str| {
+        let keys =
+            format!("devices = 'table.csv'\nkw = {{ file = 'series.csv', column = '{column}' }}");
+        let files = device("profile", &keys, table);
+        std::fs::write(files.path("series.csv"), SERIES).unwrap();
+        files.assert_refused(1, place, cause);
+    };
+    let table = "id,kw\na,sun\nb,wind\nc,wind\n";
+    refused("home", table, "table.csv:3", "`kw` names the column `wind`");
+    refused("home", table, "table.csv:3", "`time`, `sun`, `home`");
+    refused(
+        "wind",
+        "id,kw,scale\na,sun,1\nb,,1\n",
+        "series.csv:1",
+        "no column `wind`",
+    );
+}
+
+#[test]
 fn a_device_draws_on_each_group_by_its_factor_and_pays_all_their_prices() {
     let model = "kind = 'profile'\nresource = { a = 1, ab = -0.5 }\nstart = '2026-06-01'\nslot_minutes = 30\nkw = [2, 4]\ncurtailable = true";
     let model = Model::load(Files::new(model, "").path("model.toml")).unwrap();
