@@ -12,7 +12,7 @@ use crate::parts::{self, BATCH};
 use crate::plan::{self, Mismatch};
 
 /// The rate of a flow that uses as little as it can. Its cost is infinite at 0, so a link without
-/// capacity must not seem to fit it. The rate is a share of `max_rate` or of 1, whichever is less,
+/// capacity must not seem to fit it. The rate is this fraction of `max_rate` or of 1, whichever is less,
 /// since a huge `max_rate` may stand for no limit.
 const LEAST_RATE: f64 = 1e-30;
 

@@ -49,7 +49,7 @@ pub(crate) trait Kind: Send + Sync {
         }
     }
 
-    /// The clocks that the model states itself. The methods from here on are for kinds that know time.
+    /// The clocks that the model states itself. Only devices implement this and the methods below.
     fn clocks(&self) -> Vec<Clock> {
         Vec::new()
     }
@@ -59,6 +59,7 @@ pub(crate) trait Kind: Send + Sync {
         self.check(members)
     }
 
+    /// Takes the memory that carries the devices' state from one window to the next.
     fn remember(&mut self, _memory: Memory) {}
 
     /// Learns the run, before [`Self::start`].
@@ -84,7 +85,7 @@ pub(crate) struct Source {
     /// The `parts` key.
     pub(crate) parts: Option<usize>,
     pub(crate) tables: Vec<PathBuf>,
-    /// Takes in the data as read, so that saving a file another way does not change the model.
+    /// Hashes the parsed values, so that reformatting a file does not change the model.
     hasher: DefaultHasher,
 }
 
@@ -101,7 +102,10 @@ impl Source {
         }
     }
 
-    /// Stands for all the data noted so far.
+    /// A hash of all the data noted so far, which is sent as `Hello.model` and stored in checkpoints.
+    ///
+    /// Another Rust release may hash the same data differently. That is safe: the coordinator then
+    /// voids the agent's earlier offers, as for changed data.
     pub(crate) fn hash(&self) -> u64 {
         self.hasher.finish()
     }

@@ -17,6 +17,7 @@ pub(super) fn name(decisions: &[bool]) -> Vec<u8> {
     if bytes.len() <= MAX_CHOICE_BYTES {
         return bytes;
     }
+    // If another Rust release hashes differently, equal choices only fail to be blended.
     let mut hasher = DefaultHasher::new();
     bytes.hash(&mut hasher);
     hasher.finish().to_le_bytes().to_vec()

@@ -210,7 +210,8 @@ impl Connection {
         Ok(found)
     }
 
-    /// Lists begin at the model's own `start`, which must be that of a window so far.
+    /// The slots since the model's lists began. They begin at its own `start`, if it has one, which
+    /// must be the start of this window or of an earlier one.
     fn list_offset(&self, first: &Clock, passed: u64) -> Result<u64, Error> {
         let Some(own) = &self.clock else {
             return Ok(passed);

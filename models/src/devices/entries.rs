@@ -11,7 +11,7 @@ use crate::names::Ids;
 /// The keys that name and map the table.
 pub(super) const TABLE_KEYS: [&str; 2] = ["devices", "columns"];
 
-/// Who the devices of a model are.
+/// The names of a model's devices, and where each is stated.
 #[derive(Clone)]
 pub(super) struct Roster {
     pub(super) ids: Option<Arc<Ids>>,

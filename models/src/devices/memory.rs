@@ -30,23 +30,26 @@ struct Held {
     remarks: Vec<String>,
 }
 
+/// What one result leaves for later windows.
 #[derive(Debug, Serialize, Deserialize)]
 pub(super) struct Record {
     pub(super) run: String,
     pub(super) advances: u64,
     pub(super) passed: u64,
-    /// Zero if the result had no allocation.
+    /// The slots that the plans cover. Zero if the result had no allocation.
     pub(super) planned_slots: usize,
+    /// The slots that [`DeviceRecord::rest`] covers.
     pub(super) rest_slots: usize,
-    pub(super) devices: BTreeMap<String, Trace>,
+    pub(super) devices: BTreeMap<String, DeviceRecord>,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
-pub(super) struct Trace {
+pub(super) struct DeviceRecord {
     /// [`Carried::state`].
     pub(super) start: Vec<f64>,
     pub(super) plan: Track,
-    /// What was left of the plan before, from which a blended round may have to be solved again.
+    /// The remainder of the previous window's plan. The first round after an advance offers it, so
+    /// it is needed to solve that round again.
     pub(super) rest: Option<Track>,
 }
 
@@ -70,7 +73,8 @@ pub(super) struct Carried {
     pub(super) row: usize,
     /// Tells it from the others, in later files too.
     pub(super) key: String,
-    /// Its state, and what its files stated, in numbers that only its kind reads.
+    /// Its state, and then the values in its files, so that a later edit of those is noticed. Each
+    /// kind has its own layout.
     pub(super) state: Vec<f64>,
 }
 
@@ -78,7 +82,7 @@ pub(super) struct Carried {
 pub(super) struct Past {
     record: Option<Arc<Record>>,
     elapsed: usize,
-    /// Whether the record is of this very solve, or of one with no advance in between.
+    /// Whether the record was written in this window, with no advance since.
     is_current: bool,
 }
 
@@ -97,7 +101,7 @@ impl Past {
     }
 
     pub(super) fn since(&self, key: &str) -> Option<Since<'_>> {
-        let Trace { start, plan, .. } = self.record.as_ref()?.devices.get(key)?;
+        let DeviceRecord { start, plan, .. } = self.record.as_ref()?.devices.get(key)?;
         let done = self.elapsed.saturating_sub(plan.first);
         Some(Since {
             start,
@@ -109,7 +113,7 @@ impl Past {
 
     /// What is left of the device's last plan, with slots counted in the current window.
     pub(super) fn rest(&self, key: &str) -> Option<Track> {
-        let Trace { plan, rest, .. } = self.record.as_ref()?.devices.get(key)?;
+        let DeviceRecord { plan, rest, .. } = self.record.as_ref()?.devices.get(key)?;
         if self.is_current {
             return rest.clone();
         }

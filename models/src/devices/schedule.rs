@@ -5,7 +5,7 @@ use std::path::Path;
 use shadowprice_agent::{Error as AgentError, Round, Run, Share};
 
 use super::fleet::Fleet;
-use super::memory::{Carried, Record, Trace, Track};
+use super::memory::{Carried, DeviceRecord, Record, Track};
 use super::offers::Parts;
 use crate::{parts, plan};
 
@@ -120,13 +120,13 @@ impl<F: Fleet> Parts<F> {
                 .map(|device| track(device, &[], fleet.idle(device)))
                 .collect(),
         };
-        let trace = |carried: &Carried| {
-            let trace = Trace {
+        let device_record = |carried: &Carried| {
+            let device_record = DeviceRecord {
                 start: carried.state.clone(),
                 plan: tracks.remove(&carried.row).unwrap_or_default(),
                 rest: self.rests.get(&carried.row).cloned(),
             };
-            (carried.key.clone(), trace)
+            (carried.key.clone(), device_record)
         };
         Record {
             run: run.id.clone(),
@@ -134,7 +134,7 @@ impl<F: Fleet> Parts<F> {
             passed: self.window.passed,
             planned_slots: schedule.map_or(0, |_| self.window.slots),
             rest_slots: self.rest_slots,
-            devices: self.layout.carried.iter().map(trace).collect(),
+            devices: self.layout.carried.iter().map(device_record).collect(),
         }
     }
 }

@@ -179,8 +179,8 @@ impl<'a> Limited<'a> {
         })
     }
 
-    /// Settles `row`. Swapping an item for a no heavier one of its resource that gains no less keeps
-    /// every limit, so those go in with it, and the ones that it beats so go out with it.
+    /// Forces `row` in or out. An item dominates another of its resource if it is no heavier and gains
+    /// no less. So the items that dominate `row` go in with it, and those that it dominates go out with it.
     fn branch(&self, forced: &Forced, quota: &Quota<'_>, row: usize, take: bool) -> Forced {
         let dominates = |a: usize, b: usize| {
             let (weight, gain) = (self.weight(a), self.gains[a]);

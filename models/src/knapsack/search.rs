@@ -7,8 +7,8 @@
 
 /// Choices examined before the search settles for a bound: about a second and 200 MB at worst.
 pub(super) const BUDGET: usize = 30_000_000;
-/// The share of the budget that one step may hold in memory.
-const HELD: usize = 32;
+/// The budget divided by this is the most states held in memory at once.
+const BUDGET_PER_STATE: usize = 32;
 /// Lets weights of 0.1 and 0.2 fit a limit of 0.3.
 pub(super) const WEIGHT_ROUNDING: f64 = 1e-13;
 /// A bound this close to the best gain is a tie. It exceeds what [`WEIGHT_ROUNDING`] adds to a bound.
@@ -119,7 +119,7 @@ impl Search<'_> {
         while !self.states.is_empty() && (self.low > 0 || self.high < self.items.len()) {
             self.examined += self.states.len();
             if self.examined > budget
-                || self.states.len() > budget / HELD
+                || self.states.len() > budget / BUDGET_PER_STATE
                 || self.flips.len() > budget / 2
             {
                 return Some(
@@ -184,7 +184,8 @@ impl Search<'_> {
         self.spare = old;
     }
 
-    /// The gain if the room, or the excess, could be traded at the best rate still to come.
+    /// The linear bound: spare weight is filled, or excess weight dropped, at the best gain per weight
+    /// among the items not yet considered.
     fn bound(&self, state: &State) -> f64 {
         let room = self.limit - state.weight;
         let rate = |item: &Candidate| item.gain / item.weight;
@@ -212,7 +213,7 @@ mod tests {
             .collect();
         let total = |choice: &Choice| 2 * choice.rows.iter().sum::<usize>();
 
-        let cut_short = best(items.clone(), 155.0, 2 * HELD);
+        let cut_short = best(items.clone(), 155.0, 2 * BUDGET_PER_STATE);
         assert!(total(&cut_short) <= 155);
         assert!(
             cut_short

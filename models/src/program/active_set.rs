@@ -12,15 +12,15 @@ use super::block::{Answer, Block, Slope};
 use super::interior::Estimate;
 use super::tableau::{CANCELLED, Tableau, sum};
 
-/// A reduced cost under this share of its terms is a tie.
+/// A reduced cost under this fraction of its terms is a tie.
 pub(super) const TIE: f64 = 1e-12;
-/// How far past a bound rounding may carry a column, as a share of its terms.
+/// How far past a bound rounding may carry a column, as a fraction of its terms.
 const OUTSIDE: f64 = 1e-10;
-/// A column this close to a bound, as a share of its terms, is at it.
+/// A column this close to a bound, as a fraction of its terms, is at it.
 const AT_BOUND: f64 = 1e-13;
 /// What the final check against the block's own rows allows.
 const RESIDUAL: f64 = 1e-9;
-/// A smaller pivot is not worth taking on a guess.
+/// The smallest pivot taken to set up the basis that the interior-point answer suggests.
 const LEAST_GUESSED_PIVOT: f64 = 1e-6;
 /// Pivots between rebuilds of the tableau.
 const OLDEST_TABLEAU: usize = 100;
@@ -33,7 +33,7 @@ const STEPS_PER_COLUMN: usize = 100;
 /// Cells of tableau visited over all steps: some ten seconds.
 const MOST_WORK: usize = 4_000_000_000;
 
-struct Walk<'a> {
+struct ActiveSet<'a> {
     block: &'a Block,
     slopes: &'a [Slope],
     tableau: Tableau,
@@ -42,26 +42,26 @@ struct Walk<'a> {
     sizes: Vec<f64>,
     /// Mutually conjugate directions along which the cost is least, with their curvatures.
     minimized: Vec<(Vec<f64>, f64)>,
-    /// Columns with nothing more to give until a bound is met.
+    /// Columns along which the cost is already minimized, until a step meets a bound.
     spent: Vec<bool>,
     stalls: usize,
 }
 
 /// `None` if rounding defeats the method.
 pub(super) fn finish(block: &Block, slopes: &[Slope], guess: Option<&Estimate>) -> Option<Answer> {
-    let mut walk = Walk::new(block, slopes, guess);
+    let mut method = ActiveSet::new(block, slopes, guess);
     let mut refinements = 0;
     let columns = block.ranges.len();
     for _ in 0..(STEPS_PER_COLUMN * columns).min(MOST_WORK / (block.rows.len() * columns)) {
-        let outside = walk.update_basics();
+        let outside = method.update_basics();
         let feasible = outside.iter().all(|side| side.value == 0.0);
-        let reduced = walk.reduce(if feasible {
-            walk.gradient()
+        let reduced = method.reduce(if feasible {
+            method.gradient()
         } else {
             outside.clone()
         });
-        let ending = match walk.entering(&reduced) {
-            Some(column) => walk
+        let ending = match method.entering(&reduced) {
+            Some(column) => method
                 .step(column, reduced[column].value, feasible)
                 .map(Answer::Ray),
             None if !feasible => {
@@ -71,28 +71,28 @@ pub(super) fn finish(block: &Block, slopes: &[Slope], guess: Option<&Estimate>) 
                 });
                 Some(Answer::Infeasible(rows.collect()))
             }
-            None if !walk.minimized.is_empty() && refinements < REFINEMENTS => {
+            None if !method.minimized.is_empty() && refinements < REFINEMENTS => {
                 refinements += 1;
-                walk.forget_directions();
+                method.forget_directions();
                 None
             }
             None => Some(Answer::Point {
-                values: walk.values[..block.variables.len()].to_vec(),
-                shortfall: None,
+                values: method.values[..block.variables.len()].to_vec(),
+                gap: None,
             }),
         };
         match ending {
-            Some(answer) if walk.tableau.age == 0 => return walk.checked(answer),
+            Some(answer) if method.tableau.age == 0 => return method.checked(answer),
             // A conclusion counts only when drawn from a tableau fresh from the data.
-            Some(_) => walk.rebuild(),
-            None if walk.tableau.age >= OLDEST_TABLEAU => walk.rebuild(),
+            Some(_) => method.rebuild(),
+            None if method.tableau.age >= OLDEST_TABLEAU => method.rebuild(),
             None => {}
         }
     }
     None
 }
 
-impl<'a> Walk<'a> {
+impl<'a> ActiveSet<'a> {
     fn new(block: &'a Block, slopes: &'a [Slope], guess: Option<&Estimate>) -> Self {
         let columns = block.ranges.len();
         let start = |column: usize| match guess.map(|guess| (guess, guess.held_at[column])) {
@@ -276,7 +276,7 @@ impl<'a> Walk<'a> {
         None
     }
 
-    /// Bends a direction so that it keeps the earlier minima, and returns its curvature.
+    /// Makes a direction conjugate to the earlier ones, by Gram-Schmidt, and returns its curvature.
     fn conjugate(&self, direction: &mut [f64]) -> f64 {
         let quadratic = &self.block.quadratic;
         let product = |a: &[f64], b: &[f64]| {

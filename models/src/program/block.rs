@@ -21,7 +21,8 @@ pub(super) struct Block {
     pub(super) quadratic: Vec<f64>,
 }
 
-/// The linear cost of one unit of a column, with the prices of what it uses.
+/// A sum that tracks the size of its terms, so that cancellation can be told from a small value.
+/// Most are the linear cost of one unit of a column, with the prices of what it uses.
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Slope {
     pub(super) value: f64,
@@ -30,7 +31,7 @@ pub(super) struct Slope {
 }
 
 impl Slope {
-    /// A direction that gains less than this share of its terms is level, not a ray: the prices are
+    /// A direction that gains less than this fraction of its terms is level, not a ray: the prices are
     /// on the edge of where the agent is bounded, and the rest is rounding.
     const LEVEL: f64 = 1e-9;
 
@@ -66,8 +67,9 @@ impl Slope {
 
     /// The value, or exactly zero if it is only what rounding left of terms that cancel.
     pub(super) fn cleaned(self) -> f64 {
-        const CANCELLED: f64 = 1e-13;
-        if self.value.abs() <= CANCELLED * self.size {
+        /// The rounding error of a sum of some hundred terms, as a fraction of their size.
+        const ROUNDING: f64 = 1e-13;
+        if self.value.abs() <= ROUNDING * self.size {
             0.0
         } else {
             self.value
@@ -77,11 +79,11 @@ impl Slope {
 
 /// What solving a block gives, by variable.
 pub(super) enum Answer {
-    /// A plan that costs at most `shortfall` more than the best. That is `None` for a plan that was
+    /// A plan that costs at most `gap` more than the best. That is `None` for a plan that was
     /// finished exactly, and a number for an interior-point one.
     Point {
         values: Vec<f64>,
-        shortfall: Option<f64>,
+        gap: Option<f64>,
     },
     Ray(Vec<f64>),
     /// Rows that cannot all hold.

@@ -9,7 +9,7 @@ use super::block::{Answer, Block, Slope, median};
 const ACCURACY: f64 = 1e-10;
 /// Accepted of Clarabel, for rows and for reduced costs, in the block's scaled units.
 pub(super) const ACCEPTED: f64 = 1e-8;
-/// A row whose multiplier is under this share of the largest plays no part in a conflict.
+/// A row whose multiplier is under this fraction of the largest plays no part in a conflict.
 const IN_CONFLICT: f64 = 1e-6;
 
 /// Clarabel's last iterate, not yet checked.
@@ -162,16 +162,16 @@ impl Estimate {
         let values = [snapped, inside]
             .into_iter()
             .find(|values| block.holds(values, &sizes, ACCEPTED))?;
-        let shortfall = self.shortfall(block, slopes, &values);
-        shortfall.is_finite().then_some(Answer::Point {
+        let gap = self.gap(block, slopes, &values);
+        gap.is_finite().then_some(Answer::Point {
             values,
-            shortfall: Some(shortfall),
+            gap: Some(gap),
         })
     }
 
     /// The plan's cost less the Lagrangian bound at the multipliers, summed by column so that
     /// nothing large cancels.
-    fn shortfall(&self, block: &Block, slopes: &[Slope], values: &[f64]) -> f64 {
+    fn gap(&self, block: &Block, slopes: &[Slope], values: &[f64]) -> f64 {
         let costs = slopes
             .iter()
             .map(|slope| slope.size)
@@ -181,7 +181,7 @@ impl Estimate {
             return 0.0;
         };
         let mut reduced = slopes.to_vec();
-        let mut shortfall = 0.0;
+        let mut gap = 0.0;
         for ((row, range), &multiplier) in block
             .rows
             .iter()
@@ -195,7 +195,7 @@ impl Estimate {
                     .iter()
                     .map(|(column, factor)| factor * values[*column])
                     .sum();
-                shortfall += multiplier * (range.end(multiplier) - value);
+                gap += multiplier * (range.end(multiplier) - value);
             }
         }
         for (column, &value) in values.iter().enumerate() {
@@ -213,7 +213,7 @@ impl Estimate {
                 }
                 end => end,
             };
-            shortfall += (value - best)
+            gap += (value - best)
                 * (slope.value
                     + if quadratic > 0.0 {
                         quadratic * (value + best) / 2.0
@@ -221,7 +221,7 @@ impl Estimate {
                         0.0
                     });
         }
-        if shortfall < 0.0 { 0.0 } else { shortfall }
+        if gap < 0.0 { 0.0 } else { gap }
     }
 }
 

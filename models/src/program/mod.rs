@@ -157,7 +157,7 @@ impl Program {
         let unbounded = answers
             .iter()
             .position(|answer| matches!(answer, Some(Answer::Ray(_))));
-        let (mut plan, mut total_shortfall) = (Vec::new(), 0.0);
+        let (mut plan, mut total_gap) = (Vec::new(), 0.0);
         for (position, (block, answer)) in blocks.iter().zip(answers).enumerate() {
             match answer {
                 None => return Err(self.unsolved(block)),
@@ -166,9 +166,9 @@ impl Program {
                     let length = interior::largest(ray);
                     plan.extend(ray.iter().map(|rate| rate / length));
                 }
-                Some(Answer::Point { values, shortfall }) if unbounded.is_none() => {
+                Some(Answer::Point { values, gap }) if unbounded.is_none() => {
                     plan.extend(values);
-                    total_shortfall += shortfall.unwrap_or(0.0);
+                    total_gap += gap.unwrap_or(0.0);
                 }
                 Some(_) => plan.resize(plan.len() + block.variables.len(), 0.0),
             }
@@ -197,13 +197,13 @@ impl Program {
         let offer = Offer::sparse(cost.cleaned(), index, usage).with_plan(plan);
         Ok(if unbounded.is_some() {
             offer.as_ray()
-        } else if total_shortfall > 0.0 {
+        } else if total_gap > 0.0 {
             let value = offer.cost()
                 + offer
                     .usage()
                     .map(|(resource, amount)| prices[resource] * amount)
                     .sum::<f64>();
-            offer.with_bound(value - total_shortfall)
+            offer.with_bound(value - total_gap)
         } else {
             offer
         })

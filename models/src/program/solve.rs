@@ -7,7 +7,7 @@ use super::{active_set, interior};
 const ALWAYS_FINISHED: usize = 100_000;
 /// A larger block is finished only if Clarabel's answer is loose, and only up to this many cells.
 const EVER_FINISHED: usize = 4_000_000;
-/// A shortfall above this share of the plan's cost terms is loose.
+/// A gap above this fraction of the plan's cost terms is loose.
 const LOOSE: f64 = 1e-7;
 
 /// Minimizes `Σ slope·x + quadratic/2·x²` over a block, given a slope for each column. `None` if no
@@ -46,16 +46,16 @@ pub(super) fn solve(block: &Block, slopes: &[Slope]) -> Option<Answer> {
 }
 
 /// Minimizes `Σ slope·x` alone. A proof of infeasibility may rest on the answer, so a plan's
-/// shortfall also covers the tolerances of the method that found it.
+/// gap also covers the tolerances of the method that found it.
 pub(super) fn solve_linear(block: &Block, slopes: &[Slope]) -> Option<Answer> {
     let block = block.linear(block.ranges.clone());
-    let (values, shortfall) = match solve(&block, slopes)? {
-        Answer::Point { values, shortfall } => (values, shortfall),
+    let (values, gap) = match solve(&block, slopes)? {
+        Answer::Point { values, gap } => (values, gap),
         other => return Some(other),
     };
-    let shortfall = match shortfall {
+    let gap = match gap {
         None => active_set::TIE * Slope::along(slopes, &values).size,
-        Some(shortfall) => {
+        Some(gap) => {
             // An interior-point solver takes a faint ray for a level direction.
             if let Some(ray) = ray(&block, slopes) {
                 return Some(ray);
@@ -63,12 +63,12 @@ pub(super) fn solve_linear(block: &Block, slopes: &[Slope]) -> Option<Answer> {
             // Its accuracy is relative to the largest slope, and to values of at least 1.
             let steepest = slopes.iter().map(|slope| slope.size).fold(0.0, f64::max);
             let extent: f64 = values.iter().map(|value| value.abs().max(1.0)).sum();
-            shortfall + interior::ACCEPTED * steepest * extent
+            gap + interior::ACCEPTED * steepest * extent
         }
     };
     Some(Answer::Point {
         values,
-        shortfall: Some(shortfall),
+        gap: Some(gap),
     })
 }
 
@@ -84,7 +84,7 @@ pub(super) fn conflict(block: &Block) -> Option<Vec<usize>> {
 }
 
 fn is_tight(block: &Block, slopes: &[Slope], answer: &Answer) -> bool {
-    let Answer::Point { values, shortfall } = answer else {
+    let Answer::Point { values, gap } = answer else {
         return true;
     };
     let curved: f64 = values
@@ -92,7 +92,7 @@ fn is_tight(block: &Block, slopes: &[Slope], answer: &Answer) -> bool {
         .zip(&block.quadratic)
         .map(|(value, quadratic)| quadratic * value * value)
         .sum();
-    shortfall.unwrap_or(0.0) <= LOOSE * (Slope::along(slopes, values).size + curved)
+    gap.unwrap_or(0.0) <= LOOSE * (Slope::along(slopes, values).size + curved)
 }
 
 /// Looks for a ray as the best direction within a unit box. That is an ordinary linear program,
@@ -109,7 +109,7 @@ fn ray(block: &Block, slopes: &[Slope]) -> Option<Answer> {
     let Answer::Point { values, .. } = solve(&cone, slopes)? else {
         return None;
     };
-    // A direction that gains is followed to the side of the box; a shorter one is rounding.
+    // A direction that gains reaches the side of the unit box; one under half of that is rounding.
     (interior::largest(&values) > 0.5 && Slope::along(slopes, &values).gains())
         .then_some(Answer::Ray(values))
 }
@@ -125,6 +125,6 @@ fn alone(block: &Block, slope: Slope) -> Answer {
     };
     Answer::Point {
         values: vec![value],
-        shortfall: None,
+        gap: None,
     }
 }

@@ -2,11 +2,11 @@
 
 use super::block::Block;
 
-/// A difference under this share of its operands is rounding, and is made exactly zero. Being
+/// A difference under this fraction of its operands is rounding, and is made exactly zero. Being
 /// relative, the rule does not depend on units.
 pub(super) const CANCELLED: f64 = 1e-11;
-/// An entry this small beside the rest of its column is left from terms that cancelled in stages.
-/// Taken for real, it would stop a ray at an absurd distance.
+/// An entry under this fraction of its column's largest is rounding left over from several pivots.
+/// In the ratio test it would stop a ray at an absurd distance.
 const NEGLIGIBLE: f64 = 1e-14;
 
 /// Row `i` says `Σⱼ row(i)[j]·zⱼ = 0`. Its basic column has a 1 there and 0 in the other rows.

@@ -29,7 +29,7 @@ const KEYS: [&str; 9] = [
     "initially_on",
     "initial_minutes",
 ];
-/// A limit that was computed from this generator's own output may miss it by this fraction.
+/// The relative rounding error allowed in a limit on the output, and in a duration counted in slots.
 const ROUNDING: f64 = 1e-12;
 
 struct Stated {
@@ -92,7 +92,7 @@ impl Generator {
             let cause = format!("`min_kw` is {}, above `max_kw`, {}", it.min_kw, it.max_kw);
             return Err(entry.error("min_kw", cause));
         }
-        let costs = [
+        let numbers = [
             it.min_kw,
             it.max_kw,
             it.cost_per_kwh,
@@ -101,7 +101,7 @@ impl Generator {
         ];
         Ok((
             it,
-            [&costs[..], &it.least_minutes, &it.initial.numbers()].concat(),
+            [&numbers[..], &it.least_minutes, &it.initial.numbers()].concat(),
         ))
     }
 
@@ -263,12 +263,13 @@ impl Fleet for Generators {
         true
     }
 
-    /// The weights of a blend sum to 1 only to rounding.
+    /// Makes `on` exactly 1 where every blended plan is on.
     fn settle(&self, _device: usize, _kw: &mut [f64], state: &mut [f64]) {
-        const WEIGHTS: f64 = 1e-8;
+        /// How far from 1 the weights of a blend may sum.
+        const WEIGHT_ERROR: f64 = 1e-8;
         state
             .iter_mut()
-            .filter(|on| **on >= 1.0 - WEIGHTS)
+            .filter(|on| **on >= 1.0 - WEIGHT_ERROR)
             .for_each(|on| *on = 1.0);
     }
 }

@@ -62,7 +62,8 @@ impl Convex {
         true
     }
 
-    /// Inserts a stage's pieces, from the dear end of a function that then ends at the energy `until`.
+    /// Inserts a stage's pieces in order of slope, and returns the energies at which they begin.
+    /// `until` is the energy at which the function ends with them.
     fn merge(&mut self, stage: &Stage, until: f64) -> [f64; 2] {
         let mut to_insert =
             usize::from(stage.lengths[0] > 0.0) + usize::from(stage.lengths[1] > 0.0);
@@ -93,7 +94,7 @@ impl Convex {
         landed
     }
 
-    /// Removes these lengths from the cheap and from the dear end.
+    /// Removes these lengths from the low-energy and from the high-energy end.
     fn cut(&mut self, mut low: f64, mut high: f64) {
         while high > 0.0 && self.first < self.end {
             let last = &mut self.pieces[self.end - 1];
@@ -107,7 +108,7 @@ impl Convex {
         }
     }
 
-    /// Fills `taken` with the way to this energy at the end.
+    /// Fills `taken` by backtracking from this final energy.
     fn walk_back(&mut self, stages: &[Stage], dynamics: Dynamics, mut energy: f64) {
         let (rounding, growth) = (dynamics.rounding, dynamics.retention.recip());
         self.taken.resize(stages.len(), [0.0; 2]);

@@ -114,15 +114,15 @@ fn energy(store: &Store, since: Option<Since<'_>>, hours: f64) -> f64 {
 }
 
 impl Stated {
-    /// Refuses stores that cannot keep their limits. Once the window has moved, the files are not
-    /// the only cause, so they get as close as they can, with a remark.
+    /// Refuses stores that cannot keep their limits. Once the window has moved, an earlier plan may be
+    /// the cause, so a store that does not run empty gets as close as it can, with a remark.
     fn check(&self, fleet: &mut Stores, window: &Window) -> Result<Vec<String>, Error> {
         let (mut faults, mut strained) = (Faults::default(), Vec::new());
         for row in 0..fleet.stores.len() {
             let trouble = trouble(fleet, &fleet.stores[row], window);
             fleet.stores[row].is_strained |= trouble.is_some();
             match trouble {
-                Some((cause, hopeless)) if hopeless || window.passed == 0 => {
+                Some((cause, runs_empty)) if runs_empty || window.passed == 0 => {
                     faults.push(self.roster.error(row, cause))
                 }
                 Some(_) => strained.push(self.roster.name(row)),

@@ -37,8 +37,8 @@ pub(super) struct Dynamics {
 impl Dynamics {
     /// The part of the reachable range `from..until` that a stage allows, if there is any.
     pub(super) fn allowed(&self, stage: &Stage, from: f64, until: f64) -> Option<(f64, f64)> {
-        /// A plan that was found once must be found again when its kW are given, whatever rounding
-        /// has built up over its slots.
+        /// In multiples of `rounding`. A plan must stay feasible when its own kW come back as limits,
+        /// whatever error has built up over its slots.
         const SLACK: f64 = 1e3;
         let slack = SLACK * self.rounding;
         let within = |kwh: f64| {

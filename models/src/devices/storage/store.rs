@@ -72,7 +72,7 @@ impl Store {
     fn check(&self, entry: &Entry<'_>) -> Result<(), Error> {
         /// Well above any heat pump's coefficient of performance, and below any percentage.
         const MOST_GAIN: f64 = 20.0;
-        /// Below this, a kWh in the store is rounding beside the kWh that it takes.
+        /// Below this, the energy stored is lost in the rounding error of the energy drawn.
         const LEAST_EFFICIENCY: f64 = 0.01;
         let refuse = |key, value: f64, rule: &str| {
             Err(entry.error(key, format!("`{key}` is {value}, but must be {rule}")))

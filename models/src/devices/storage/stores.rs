@@ -14,10 +14,10 @@ use crate::devices::shapes::Values;
 
 /// Rounding, as a fraction of the most that a store holds or takes in a slot.
 const ROUNDING: f64 = 1e-13;
-/// A limit that is passed by this fraction of the same is kept.
+/// A limit counts as kept if it is passed by no more than this fraction of that amount.
 const SLACK: f64 = 1e-11;
-/// The energy of a blend is a sum whose weights are exact to about this.
-const BLENDING: f64 = 1e-8;
+/// The relative error of a blend's weights, and so of its energy.
+const WEIGHT_ERROR: f64 = 1e-8;
 
 pub(super) struct Stores {
     pub(super) stores: Vec<Started>,
@@ -36,7 +36,7 @@ pub(super) struct Started {
     pub(super) is_strained: bool,
     /// Over one slot.
     retention: f64,
-    /// The size of its energies.
+    /// The most kWh that it holds or moves in a slot. Tolerances are relative to this.
     scale: f64,
 }
 
@@ -157,7 +157,7 @@ impl Stores {
         true
     }
 
-    /// Gives a stage the pieces of this range of kW.
+    /// Sets a stage's shift and the lengths of its pieces, for a power within this range of kW.
     fn confine(&self, store: &Store, slot: usize, (least, most): (f64, f64), stage: &mut Stage) {
         let turn = 0f64.clamp(least, most);
         stage.shift = self.hours * (store.inflow(least) - self.draws.at(store.draw_kw, slot));
@@ -200,7 +200,7 @@ impl Stores {
         for (slot, (least, _)) in self.reach(it).enumerate() {
             let (ceiling, mut kw) = (store.capacity_kwh.max(least), kw[slot]);
             let surplus = self.after(it, slot, kwh, kw) - ceiling;
-            if surplus > BLENDING * it.scale {
+            if surplus > WEIGHT_ERROR * it.scale {
                 kw = store.drawn_for(store.inflow(kw) - surplus / self.hours);
                 if !self.harmless[slot] || kw < -store.max_discharge_kw {
                     return None;
@@ -326,9 +326,9 @@ impl Fleet for Stores {
         &self,
         plans: impl Iterator<Item = (usize, &'a [f64], &'a [f64])>,
     ) -> Option<String> {
-        let unreal =
+        let impossible =
             plans.filter(|(device, kw, _)| self.follow(&self.stores[*device], kw).is_none());
-        let names: Vec<_> = unreal
+        let names: Vec<_> = impossible
             .map(|(device, ..)| self.roster.name(device))
             .collect();
         (!names.is_empty()).then(|| {

@@ -10,15 +10,16 @@ mod limited;
 
 use super::vehicle::{Costs, ENERGY_ROUNDING, Vehicle};
 
-/// A pattern whose bound is within this fraction of the best one's terms can win only by rounding.
+/// A pattern is pruned unless its bound beats the best cost by this fraction of that cost's terms.
+/// A smaller difference is rounding.
 const TIE: f64 = 1e-13;
 
 #[derive(Clone, Copy)]
 struct Slot {
     number: u32,
     cost: f64,
-    /// With wear: cost over wear, with gaps beyond the most power cut to that. This changes no power
-    /// and keeps huge prices out of the sums.
+    /// The floor for water-filling: the cost divided by the wear, with the step from the next cheaper
+    /// slot capped at `max_kw`. The cap changes no power, and keeps huge prices out of the sums.
     floor: f64,
     least: f64,
     most: f64,
