@@ -78,7 +78,7 @@ impl<'a> Blender<'a> {
                 *total += weight * value;
             }
         }
-        self.settle(part, share)?;
+        self.check_usage(part, share)?;
         if !cost.holds(0.0) {
             return Err(format!("part {part}'s cost is off by {:e}", cost.sum));
         }
@@ -94,29 +94,29 @@ impl<'a> Blender<'a> {
         cost.add(offer.cost());
         cost.add(-share.cost);
         self.add(offer.usage(), 1.0);
-        self.settle(part, share).is_ok() && (cost.sum <= 0.0 || cost.holds(0.0))
+        self.check_usage(part, share).is_ok() && (cost.sum <= 0.0 || cost.holds(0.0))
     }
 
     /// Compares the usage that was added with the share's, and clears it.
-    fn settle(&mut self, part: usize, share: &proto::Share) -> Result<(), String> {
+    fn check_usage(&mut self, part: usize, share: &proto::Share) -> Result<(), String> {
         self.add(entries(&share.index, &share.usage), -1.0);
         let largest = self
             .touched
             .iter()
             .map(|&it| self.balances[it].size)
             .fold(0.0, f64::max);
-        let mut settled = Ok(());
+        let mut checked = Ok(());
         for position in self.touched.drain(..) {
             let balance = std::mem::take(&mut self.balances[position]);
-            if settled.is_ok() && !balance.holds(NOISE * largest) {
+            if checked.is_ok() && !balance.holds(NOISE * largest) {
                 let name = &self.resources[position];
-                settled = Err(format!(
+                checked = Err(format!(
                     "part {part}'s usage of {name} is off by {:e}",
                     balance.sum
                 ));
             }
         }
-        settled
+        checked
     }
 
     fn add(&mut self, usage: impl Iterator<Item = (usize, f64)>, weight: f64) {

@@ -130,7 +130,7 @@ fn url(access: &Access) -> Result<String, String> {
     }
 }
 
-/// The URL parser takes `host:port` with a port that is no number for a host with the usual port.
+/// The URL parser accepts `host:abc`, and would dial the scheme's default port.
 fn has_host_and_port(uri: &transport::Uri) -> bool {
     uri.authority().is_some_and(|authority| {
         let host = authority.host();

@@ -2,8 +2,8 @@
 
 use std::{error::Error, time::Duration};
 
-/// A reason goes into a log line, whatever the agent put into its error.
-pub(crate) const MAX_REASON_CHARS: usize = 2000;
+/// A reason goes into a line of the coordinator's log, and an agent's error may be of any length.
+const MAX_REASON_CHARS: usize = 2000;
 
 /// Why a [`Connection`](crate::Connection) ended without a result.
 #[derive(Debug, thiserror::Error)]
@@ -51,6 +51,11 @@ pub enum ConnectionError {
     /// The system would not start a thread or the async runtime.
     #[error("cannot start the agent: {0}")]
     System(#[from] std::io::Error),
+}
+
+/// As much of a reason as is sent to the coordinator.
+pub(crate) fn truncated(reason: &str) -> String {
+    reason.chars().take(MAX_REASON_CHARS).collect()
 }
 
 /// An error with all its causes, each said once.

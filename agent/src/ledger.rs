@@ -15,9 +15,10 @@ impl Ledger {
         self.0.get(&number)
     }
 
-    /// Without `plans` there is nothing to blend, and only the latest round can be asked again.
-    pub fn insert(&mut self, number: u64, answer: Answer, plans: bool) {
-        if !plans {
+    /// An agent without plans has nothing to blend, so it keeps only the latest round, in case that is
+    /// asked again.
+    pub fn insert(&mut self, number: u64, answer: Answer, has_plans: bool) {
+        if !has_plans {
             self.0.clear();
         }
         self.0.insert(number, answer);

@@ -54,7 +54,7 @@ pub(crate) async fn run(
                 fallback = None;
                 let began = Instant::now();
                 let end = session.serve(&mut worker, &mut updates).await;
-                // A coordinator that drops every stream at once is not dialled ever faster.
+                // Keep backing off from a coordinator that drops every stream at once.
                 let steady = began.elapsed() > LONGEST_PAUSE;
                 outage = Outage::new(if steady { FIRST_PAUSE } else { outage.pause });
                 end

@@ -21,7 +21,7 @@ pub struct Round {
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Restriction {
-    /// Keep the whole-number decisions that the part [named](crate::Offer::with_choice) so in an
+    /// Keep the whole-number decisions that the part gave this [name](crate::Offer::with_choice) in an
     /// earlier round, and decide only the rest again.
     pub choice: Option<Vec<u8>>,
     /// The part's usage must keep all of these.

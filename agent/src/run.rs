@@ -12,7 +12,8 @@ pub struct Run {
     pub whole: bool,
     /// The window may move, so the agent should remember its state and its last plan.
     pub rolling: bool,
-    /// How often the operator has advanced, by 0 slots too. Each time, read your data again.
+    /// How often the operator has advanced the window, counting advances by 0 slots. Read your data
+    /// again each time.
     pub advances: u64,
     /// The window of each group that has a clock and of which the agent prices a member.
     pub clocks: Vec<Clock>,
@@ -26,7 +27,7 @@ impl Run {
         self.clocks.iter().find(|clock| clock.group == group)
     }
 
-    /// Whether an agent would answer in both alike.
+    /// Whether the two runs have the same window and mode, so that the agent need not start again.
     pub(crate) fn has_terms_of(&self, other: &Self) -> bool {
         (self.whole, self.advances) == (other.whole, other.advances) && self.clocks == other.clocks
     }

@@ -15,19 +15,20 @@ use crate::{
     Agent, ConnectionError, Outcome,
     connection::Update,
     dial::{Break, Dialer},
-    error::MAX_REASON_CHARS,
+    error::truncated,
     worker::{Reply, Worker},
 };
 
 const WELCOME_TIMEOUT: Duration = Duration::from_secs(30);
 
-/// How long to wait for the coordinator's last words. Leaving earlier could drop ours unsent.
+/// How long to wait for the coordinator to end the stream. Closing it first could drop our last
+/// message unsent.
 const FAREWELL_TIMEOUT: Duration = Duration::from_secs(5);
 
 pub(crate) enum End {
     Finished(Outcome),
     Changed(Box<dyn Agent>),
-    /// The same agent has another Hello to say.
+    /// The same agent joins again, because its Hello has changed.
     Rejoin,
 }
 
@@ -158,7 +159,7 @@ impl Session {
         end
     }
 
-    /// Says that a service's result is stored. A solve of 0 asks for no such word.
+    /// Confirms that a result is stored while the stream stays open. A `solve` of 0 wants no confirmation.
     fn confirm(&self, solve: u64) {
         if solve > 0 {
             self.send(Said::Response(proto::Response {
@@ -169,7 +170,7 @@ impl Session {
     }
 
     fn report(&self, error: &ConnectionError) {
-        let message = error.to_string().chars().take(MAX_REASON_CHARS).collect();
+        let message = truncated(&error.to_string());
         self.send(Said::Failure(proto::Failure { message }));
     }
 

@@ -1,7 +1,7 @@
 //! Which certificates of a coordinator are trusted, given a file of authorities.
 //!
 //! `openssl req -x509` marks its certificate as an authority, and rustls does not let an authority
-//! be a server. Other TLS libraries do if the client trusts that very certificate, and so does this.
+//! be a server. Other TLS libraries allow it if the client trusts that very certificate, as this does.
 //! Whoever holds an authority's key can sign for any name, so the name need not be checked then.
 
 use std::sync::Arc;
@@ -38,7 +38,7 @@ impl Trust {
     }
 }
 
-/// The dates are checked before this, so a certificate with this flaw is in date.
+/// webpki checks the dates first, so a certificate that fails with this error has not expired.
 fn is_authority_as_server(error: &Error) -> bool {
     let Error::InvalidCertificate(CertificateError::Other(other)) = error else {
         return false;

@@ -16,7 +16,7 @@ use tokio::sync::oneshot;
 
 use crate::{
     Agent, ConnectionError, Outcome,
-    error::MAX_REASON_CHARS,
+    error::truncated,
     solver::{Solver, introduce},
 };
 
@@ -30,9 +30,10 @@ pub(crate) struct Worker {
     name: String,
     /// What the agent says about itself.
     introduction: proto::Hello,
-    /// Extends the text for the model where that alone would not void the earlier offers.
+    /// Appended to `Hello.model`. It is random where the earlier offers must be voided although the
+    /// agent's own text is unchanged.
     suffix: String,
-    /// Why newer data could not be loaded; empty if none failed to.
+    /// Why newer data could not be loaded; empty if there was no such failure.
     stale: String,
     jobs: mpsc::Sender<Job>,
 }
@@ -46,7 +47,7 @@ impl Worker {
             suffix: if agent.repeatable() {
                 String::new()
             } else {
-                unique()
+                random_suffix()
             },
             stale: String::new(),
             jobs,
@@ -64,7 +65,7 @@ impl Worker {
     /// Makes sure that the coordinator sees a change from `old`, even if the agent names no model.
     pub fn succeeding(mut self, old: &Self) -> Self {
         if self.introduction.model.is_empty() || self.hello().model == old.hello().model {
-            self.suffix = unique();
+            self.suffix = random_suffix();
         }
         self
     }
@@ -76,8 +77,7 @@ impl Worker {
 
     /// Returns whether that changes the Hello.
     pub fn set_stale(&mut self, reason: &str) -> bool {
-        let reason: String = reason.chars().take(MAX_REASON_CHARS).collect();
-        std::mem::replace(&mut self.stale, reason) != self.stale
+        std::mem::replace(&mut self.stale, truncated(reason)) != self.stale
     }
 
     pub fn hello(&self) -> proto::Hello {
@@ -121,7 +121,7 @@ impl Worker {
     }
 }
 
-fn unique() -> String {
+fn random_suffix() -> String {
     format!("#{:016x}", rand::random::<u64>())
 }
 

@@ -70,6 +70,8 @@ pub fn quote(prices: &[f64], resources: &[Resource]) -> String {
     }
 }
 
+/// Checks the offers of one Response, and gives each a rising index. `first` is the agent's first
+/// answer, whose parts and lengths of plans all others must have.
 pub fn check(
     question: Question,
     narrowing: &Narrowing,
@@ -114,14 +116,18 @@ pub fn check(
                 0
             }
         };
-        let checked = index(offer, resources).and_then(|()| numbers(offer, resources, plan));
+        let checked =
+            normalize_index(offer, resources).and_then(|()| check_numbers(offer, resources, plan));
         checked.map_err(|(title, detail)| Fault::new(title, format!("part {part}: {detail}")))?;
     }
     Ok(offers)
 }
 
 /// Checks the offer's shape and gives it a rising index.
-fn index(offer: &mut Offer, resources: &[Resource]) -> Result<(), (&'static str, String)> {
+fn normalize_index(
+    offer: &mut Offer,
+    resources: &[Resource],
+) -> Result<(), (&'static str, String)> {
     let (given, priced) = (offer.usage.len(), resources.len());
     if offer.index.is_empty() && given == priced {
         offer.index = (0..).take(priced).collect();
@@ -153,7 +159,7 @@ fn index(offer: &mut Offer, resources: &[Resource]) -> Result<(), (&'static str,
     Ok(())
 }
 
-fn numbers(
+fn check_numbers(
     offer: &Offer,
     resources: &[Resource],
     plan: usize,

@@ -16,8 +16,8 @@ pub const TOLERANCE: f64 = 1e-6;
 /// A solver's noise around zero, relative to the largest terms that the part ever has at those prices.
 pub const NOISE: f64 = 1e-7;
 
-/// A way to read an offer. Its true cost is `cost` × the cost it states plus `charges` × its own
-/// payment, and its true usage is `usage` × the usage it states.
+/// Factors that undo a common mistake. An offer's true cost is `cost` × the cost it states plus
+/// `charges` × its own payment, and its true usage is `usage` × the usage it states.
 #[derive(Clone, Copy, PartialEq)]
 pub struct Reading {
     pub cost: f64,
@@ -54,10 +54,12 @@ impl Breach {
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Kind {
+    /// Another offer of the part does better at the same prices.
     Beaten,
+    /// An offer does better than the stated bound.
     FalseBound,
-    /// A ray that does not pay at its own prices.
-    IdleRay,
+    /// A ray that does not lower cost + prices · usage at its own prices.
+    UnprofitableRay,
     /// A plan, at prices at which one of the part's rays pays.
     IgnoredRay,
 }
@@ -129,29 +131,30 @@ impl<'a> Table<'a> {
         };
         let (chosen, achieved) = (self.offers[answer], value(rival));
         let (kind, claimed) = match (chosen.ray, self.offers[rival].ray, chosen.bound) {
-            (true, _, _) if rival == answer => (Kind::IdleRay, 0.0),
+            (true, _, _) if rival == answer => (Kind::UnprofitableRay, 0.0),
             (true, _, _) | (_, true, Some(f64::NEG_INFINITY)) => return None,
             (false, true, _) => (Kind::IgnoredRay, 0.0),
-            // A low bound would excuse any reading, so a mistake must make the plans exact as well.
+            // A low enough bound is consistent with every reading. So a mistake counts as an explanation
+            // only if undoing it also makes the plan itself optimal.
             (false, false, Some(bound)) if reading != AS_STATED => {
                 (Kind::Beaten, bound.max(value(answer)))
             }
             (false, false, Some(bound)) => (Kind::FalseBound, bound),
             (false, false, None) => (Kind::Beaten, value(answer)),
         };
-        // Two ways of doing nothing have no terms that could give their difference a scale.
+        // Two offers that are both zero but for noise have no scale for a relative tolerance.
         let idle = self.idle[answer] && self.idle[rival];
         if idle && claimed <= size(answer) + ZERO_COST {
             return None;
         }
         // A ray has no length, so it is measured against its own terms alone.
         let (size, noise) = match kind {
-            Kind::IdleRay | Kind::IgnoredRay => (size(rival), 0.0),
+            Kind::UnprofitableRay | Kind::IgnoredRay => (size(rival), 0.0),
             Kind::Beaten | Kind::FalseBound => (size(answer) + size(rival), NOISE * largest),
         };
         let margin = claimed - achieved;
         let breached = match kind {
-            Kind::IdleRay => margin <= 0.0,
+            Kind::UnprofitableRay => margin <= 0.0,
             _ => margin > TOLERANCE * size + noise,
         };
         let severity = margin.abs() / size.max(f64::MIN_POSITIVE);

@@ -13,7 +13,7 @@ use crate::probe::Survey;
 use crate::report::Report;
 use crate::stand_in::{LEFT, StandIn};
 
-/// How long a started agent gets to print its last words and exit.
+/// How long a started agent gets to finish its output and exit.
 const EXIT_GRACE: Duration = Duration::from_secs(2);
 
 /// A listener that takes the coordinator's place for one agent, without tokens or TLS.
@@ -56,7 +56,7 @@ impl Check {
                 }
                 ended = &mut agent => {
                     let ended = ended?;
-                    // What it sent before it ended is the better explanation, or may be all that was due.
+                    // Read what it sent before it ended, which may complete the check or explain the exit.
                     match timeout(EXIT_GRACE, probing).await {
                         Ok(Ok(())) => None,
                         Ok(Err(fault)) if fault.title != LEFT => Some(fault),

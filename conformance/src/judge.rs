@@ -61,8 +61,11 @@ const MISTAKES: [Mistake; 5] = [
     },
 ];
 
-/// Finds a mistake that contradicts nothing, because a cost that is too high with a true bound looks
-/// like a solver that stopped early: whenever there is a payment, the bound equals the cost.
+/// A payment under this fraction of an offer's terms is too small to tell whether the cost includes it.
+const LEAST_PAYMENT: f64 = 1e-3;
+
+/// Notes a bound that equals the cost whenever there is a payment, which suggests that the cost
+/// includes the payment. No answer contradicts that: it looks like a solver that stopped early.
 pub fn note_on_bounds(survey: &Survey) -> Option<String> {
     let offers = survey
         .answers
@@ -72,7 +75,7 @@ pub fn note_on_bounds(survey: &Survey) -> Option<String> {
         .filter(|(offer, _)| !offer.ray)
         .filter_map(|(offer, prices)| {
             let (bound, (payment, size)) = (offer.bound?, payment(prices, offer));
-            (payment.abs() > TOLERANCE.sqrt() * size)
+            (payment.abs() > LEAST_PAYMENT * size)
                 .then(|| (offer.cost - bound).abs() <= TOLERANCE * size)
         });
     let advice =
@@ -114,7 +117,8 @@ pub fn faults(survey: &Survey) -> Vec<Fault> {
     faults
 }
 
-/// An agent may do anything at prices that no run would ask, so only the clearest case counts.
+/// Judges the answers to prices of the wrong sign. No run would ask those, so they count against the
+/// agent only if a reversed sign explains every answer.
 fn reversed_sign(survey: &Survey) -> Option<Fault> {
     if survey.reversed.is_empty() {
         return None;
@@ -173,7 +177,7 @@ fn describe(breach: &Breach, answers: &[&Answer], survey: &Survey) -> Fault {
             format!("promised that cost + prices · usage is at least {claimed}"),
             "`bound` must hold for every plan, with the payment included.",
         ),
-        Kind::IdleRay => (
+        Kind::UnprofitableRay => (
             "false ray",
             format!("sent a ray along which cost + prices · usage changes by {achieved}"),
             "A ray must lower cost + prices · usage. Where none does, send the best plan.",
@@ -190,7 +194,7 @@ fn describe(breach: &Breach, answers: &[&Answer], survey: &Survey) -> Fault {
         breach.part
     )];
     let rival = match breach.kind {
-        Kind::IdleRay => None,
+        Kind::UnprofitableRay => None,
         _ if breach.rival == breach.answer => Some("That very offer".into()),
         Kind::IgnoredRay => Some(format!("Its ray for prices {}", prices(breach.rival))),
         _ => Some(format!("Its offer for prices {}", prices(breach.rival))),

@@ -45,7 +45,7 @@ fn describe(breach: &Breach, answers: &[&Answer], survey: &Survey) -> Fault {
             ),
             "Leave the costs out. If the solver is not exact, send a `bound` on direction · usage that holds for every plan.",
         ),
-        Kind::IdleRay => (
+        Kind::UnprofitableRay => (
             format!("sent a ray along which direction · usage changes by {achieved}"),
             "A ray must lower direction · usage, costs aside. Where none does, send a plan.",
         ),

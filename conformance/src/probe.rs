@@ -21,9 +21,17 @@ const NEAR: i32 = 3;
 /// How far the ladder goes on while nothing happens. Solvers lose their precision further out.
 const FAR: i32 = 9;
 
-const SPREAD_PROBES: usize = 24;
+/// How many random price vectors are asked after the ladder.
+const RANDOM_PROBES: usize = 24;
 
-/// Least usage is asked at every so many of the prices that were answered.
+/// By how many powers of ten a price may differ from its unit, on the ladder and in a random probe.
+const LADDER_DECADES: f64 = 0.2;
+const RANDOM_DECADES: f64 = 1.0;
+
+/// The fractions of the resources that random probes price, in turn. Most are free at an optimum.
+const PRICED_FRACTIONS: [f64; 3] = [1.0, 0.5, 0.2];
+
+/// Least usage is asked along one in this many of the price vectors that were answered.
 const LEAST_USAGE_STRIDE: usize = 4;
 
 /// A smaller relative change in an offer is a solver's noise.
@@ -46,7 +54,9 @@ pub struct Survey {
     pub abilities: Abilities,
     /// The rounds with restrictions.
     pub trials: Vec<Trial>,
+    /// Whether its usage ever changed with the prices.
     reacts: bool,
+    /// Whether it answered the same prices the same way twice.
     repeats: bool,
 }
 
@@ -59,7 +69,7 @@ impl Survey {
         let free = self.ask(subject, vec![0.0; self.resources.len()]).await?;
         let units = units(&self.resources, &self.answers[free].offers);
 
-        let direction = self.draw(&units, &mut random, 0.2);
+        let direction = self.draw(&units, &mut random, LADDER_DECADES);
         let rung = |power: i32| {
             direction
                 .iter()
@@ -80,18 +90,17 @@ impl Survey {
         }
 
         let turns = self.turns(&ladder);
-        for probe in 0..SPREAD_PROBES {
+        for probe in 0..RANDOM_PROBES {
             let power = turns
-                .get(probe * turns.len() / SPREAD_PROBES)
+                .get(probe * turns.len() / RANDOM_PROBES)
                 .copied()
                 .unwrap_or(0);
             let scale = 10f64.powf(f64::from(power) + random.random::<f64>());
-            let mut prices = self.draw(&units, &mut random, 1.0);
-            // Most resources are free at an optimum.
-            let priced = [1.0, 0.5, 0.2][probe % 3];
-            let surely = random.random_range(0..prices.len());
+            let mut prices = self.draw(&units, &mut random, RANDOM_DECADES);
+            let priced = PRICED_FRACTIONS[probe % PRICED_FRACTIONS.len()];
+            let always_priced = random.random_range(0..prices.len());
             for (resource, price) in prices.iter_mut().enumerate() {
-                let kept = resource == surely || random.random_bool(priced);
+                let kept = resource == always_priced || random.random_bool(priced);
                 *price = if kept { *price * scale } else { 0.0 };
             }
             self.ask(subject, prices).await?;
@@ -214,7 +223,7 @@ impl Survey {
     }
 }
 
-/// For each resource, the price at which the agent's payments would rival its costs.
+/// For each resource, the price at which the agent's payments would be as large as its costs.
 fn units(resources: &[Resource], free: &[Offer]) -> Vec<f64> {
     let sizes: Vec<f64> = resources.iter().map(size).collect();
     let cost: f64 = free.iter().map(|offer| offer.cost.abs()).sum();

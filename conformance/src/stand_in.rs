@@ -26,13 +26,14 @@ use crate::answer::{self, Answer, Question};
 use crate::fault::Fault;
 use crate::whole::{Abilities, Narrowing};
 
+/// The title of the fault for a stream that ended early.
 pub const LEFT: &str = "the agent left";
 
 /// How long the agent gets to read the last message.
-const FAREWELL: Duration = Duration::from_secs(2);
+const FAREWELL_TIMEOUT: Duration = Duration::from_secs(2);
 
 /// How long an agent that left at once gets to join again.
-const RETURN: Duration = Duration::from_secs(5);
+const REJOIN_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// Round numbers are not consecutive in a real run either, so an agent must not count them itself.
 const ROUND_STRIDE: u64 = 2;
@@ -51,8 +52,11 @@ impl StandIn {
         let address = incoming.local_addr()?;
         let (joins, arrivals) = mpsc::channel(1);
         let is_open = Arc::new(AtomicBool::new(true));
-        let service = CoordinatorServer::new(JoinService(joins, Arc::clone(&is_open)))
-            .max_decoding_message_size(MAX_MESSAGE_BYTES);
+        let service = CoordinatorServer::new(JoinService {
+            joins,
+            is_open: Arc::clone(&is_open),
+        })
+        .max_decoding_message_size(MAX_MESSAGE_BYTES);
         tokio::spawn(Server::builder().serve_with_incoming(service, incoming));
         Ok(Self {
             address,
@@ -126,7 +130,7 @@ impl StandIn {
     pub async fn admit_again(&mut self, problem: &Problem, left: Subject) -> Option<Subject> {
         self.is_open.store(true, Ordering::SeqCst);
         drop(left.link);
-        let again = timeout(RETURN, self.admit(problem, &left.hello.name)).await;
+        let again = timeout(REJOIN_TIMEOUT, self.admit(problem, &left.hello.name)).await;
         again.ok()?.ok().filter(|again| again.hello != left.hello)
     }
 }
@@ -275,7 +279,7 @@ impl Subject {
         }));
         drop(self.link.outgoing);
         let drained = async { while let Ok(Some(_)) = self.link.incoming.message().await {} };
-        let _ = timeout(FAREWELL, drained).await;
+        let _ = timeout(FAREWELL_TIMEOUT, drained).await;
     }
 }
 
@@ -315,7 +319,10 @@ impl Link {
 }
 
 /// Hands an agent's stream to the stand-in, and refuses any further one until that is let in.
-struct JoinService(mpsc::Sender<Link>, Arc<AtomicBool>);
+struct JoinService {
+    joins: mpsc::Sender<Link>,
+    is_open: Arc<AtomicBool>,
+}
 
 #[tonic::async_trait]
 impl Coordinator for JoinService {
@@ -330,7 +337,7 @@ impl Coordinator for JoinService {
             incoming: request.into_inner(),
             outgoing,
         };
-        if self.1.swap(false, Ordering::SeqCst) && self.0.try_send(link).is_ok() {
+        if self.is_open.swap(false, Ordering::SeqCst) && self.joins.try_send(link).is_ok() {
             Ok(Response::new(stream.into()))
         } else {
             Err(Status::failed_precondition(

@@ -42,7 +42,7 @@ impl Dense {
         &mut self.values[column * self.size..][..self.size]
     }
 
-    /// The same, to read.
+    /// A whole column, to read.
     #[inline]
     pub fn column(&self, column: usize) -> &[f64] {
         &self.values[column * self.size..][..self.size]

@@ -70,7 +70,8 @@ impl UpdatedFactor {
         self.0.push(column);
     }
 
-    /// Makes the variable at `place` stand for its difference from an `earlier` one.
+    /// Subtracts the column of an `earlier` variable from that at `place`. The result is the factor for
+    /// a basis in which the vector at `place` is replaced by its difference from the earlier one.
     pub fn subtract(&mut self, place: usize, earlier: usize) {
         let (before, rest) = self.0.split_at_mut(place);
         (rest[0].iter_mut().zip(&before[earlier])).for_each(|(own, other)| *own -= other);

@@ -24,7 +24,7 @@ pub(crate) struct Solver {
     /// `None` until the agent has started.
     resources: Option<Vec<String>>,
     /// The length of each part's plan, as its first one set it. Empty before the first answer.
-    shape: Vec<Option<usize>>,
+    plan_lengths: Vec<Option<usize>>,
     ledger: Ledger,
     /// The latest answer about least usage. No share blends it, but its round may be asked again.
     least_usage: Ledger,
@@ -58,7 +58,7 @@ impl Solver {
             agent,
             run: None,
             resources: None,
-            shape: Vec::new(),
+            plan_lengths: Vec::new(),
             ledger: Ledger::default(),
             least_usage: Ledger::default(),
             failure: None,
@@ -84,7 +84,7 @@ impl Solver {
             guarded(|| self.agent.begin_run(&run)).map_err(ConnectionError::Failed)?;
             self.run = Some(run);
         }
-        // These prices would not be the ones that the new model asks for.
+        // If `begin_run` loaded a model with other resources, it starts only after joining again.
         let asks_for_others = has_window && self.agent.resources() != before.resources;
         if !asks_for_others && self.resources.as_ref() != Some(&resources) {
             self.forget();
@@ -101,7 +101,7 @@ impl Solver {
     }
 
     fn forget(&mut self) {
-        (self.shape, self.ledger, self.least_usage) = Default::default();
+        (self.plan_lengths, self.ledger, self.least_usage) = Default::default();
     }
 
     pub fn respond(
@@ -176,8 +176,8 @@ impl Solver {
         if answer.round.is_least_usage() {
             self.least_usage.insert(number, answer, false);
         } else {
-            let plans = self.shape.iter().flatten().any(|&length| length > 0);
-            self.ledger.insert(number, answer, plans);
+            let has_plans = self.plan_lengths.iter().flatten().any(|&length| length > 0);
+            self.ledger.insert(number, answer, has_plans);
         }
         Ok(offers)
     }
@@ -196,15 +196,15 @@ impl Solver {
             })
     }
 
-    /// The offers, less what the round has no use for.
+    /// Checks the offers, and strips what the round does not ask for.
     fn checked(&mut self, round: &Round, mut offers: Vec<Offer>) -> Result<Vec<Offer>, String> {
         if offers.is_empty() {
             return Err("there is no offer; an agent has at least one part".into());
         }
-        if self.shape.is_empty() {
-            self.shape = vec![None; offers.len()];
+        if self.plan_lengths.is_empty() {
+            self.plan_lengths = vec![None; offers.len()];
         }
-        let (now, before) = (offers.len(), self.shape.len());
+        let (now, before) = (offers.len(), self.plan_lengths.len());
         if now != before {
             return Err(format!(
                 "there are {now} offers, but {before} before; parts may not change"
@@ -225,8 +225,8 @@ impl Solver {
             let checked = offer.check(self.priced());
             checked.map_err(|cause| format!("part {part}: {cause}"))?;
             let now = offer.plan().len();
-            if !round.is_least_usage() && *self.shape[part].get_or_insert(now) != now {
-                let before = self.shape[part].unwrap_or_default();
+            if !round.is_least_usage() && *self.plan_lengths[part].get_or_insert(now) != now {
+                let before = self.plan_lengths[part].unwrap_or_default();
                 return Err(format!(
                     "part {part}: the plan has {now} entries, but {before} before"
                 ));

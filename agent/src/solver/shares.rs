@@ -27,7 +27,7 @@ impl Solver {
             .collect::<Result<BTreeMap<u64, Round>, ConnectionError>>()?;
         let blends = self.blends(&stated, &rounds)?;
         self.recover(&stated, &rounds)?;
-        let (given, parts) = (stated.len(), self.shape.len());
+        let (given, parts) = (stated.len(), self.plan_lengths.len());
         if given != parts {
             return Err(ConnectionError::PlanLost(format!(
                 "{given} shares came for {parts} parts"
@@ -35,7 +35,7 @@ impl Solver {
         }
 
         let mut blender = Blender::new(self.priced());
-        let plan = |(part, share)| match self.shape[part] {
+        let plan = |(part, share)| match self.plan_lengths[part] {
             Some(0) => Ok(Vec::new()),
             _ => blender.plan(&self.ledger, part, share),
         };
@@ -79,20 +79,20 @@ impl Solver {
         shares: &[proto::Share],
         rounds: &BTreeMap<u64, Round>,
     ) -> Result<(), ConnectionError> {
-        let mut blenders = BTreeMap::<u64, Vec<u32>>::new();
+        let mut parts_by_round = BTreeMap::<u64, Vec<u32>>::new();
         for (part, share) in (0..).zip(shares) {
             for weight in &share.blend {
-                blenders.entry(weight.round).or_default().push(part);
+                parts_by_round.entry(weight.round).or_default().push(part);
             }
         }
-        for (number, parts) in blenders {
+        for (number, parts) in parts_by_round {
             let round = &rounds[&number];
             let held = self.ledger.round(number);
             let held = held.filter(|answer| answer.round.prices() == round.prices());
             // A process that has not answered yet learns from one solve whether a part has plans.
             let is_lost = |&part: &u32| {
                 let part = part as usize;
-                self.shape.get(part) != Some(&Some(0))
+                self.plan_lengths.get(part) != Some(&Some(0))
                     && held.is_none_or(|answer| answer.part(part).is_none())
             };
             if parts.iter().any(is_lost) {
@@ -132,6 +132,7 @@ impl Solver {
     }
 }
 
+/// Limits that allow exactly the share's usage.
 fn pinned(share: &proto::Share, resources: usize) -> Restriction {
     let mut usage = vec![0.0; resources];
     for (resource, amount) in entries(&share.index, &share.usage) {

@@ -10,6 +10,10 @@ use crate::breach::{NOISE, TOLERANCE, payment};
 use crate::fault::Fault;
 use crate::probe::Survey;
 
+/// The tolerance for a whole cost stops growing at this cost, where it is a hundredth. Otherwise every
+/// large cost would pass as whole.
+const LARGEST_COST_SCALE: f64 = 1e4;
+
 /// The first fault of each kind.
 pub fn faults(survey: &Survey) -> Vec<Fault> {
     let mut faults: Vec<Fault> = fractional_cost(survey).into_iter().collect();
@@ -46,7 +50,7 @@ fn fractional_cost(survey: &Survey) -> Option<Fault> {
     let mut answers = survey.answers.iter().chain(trials);
     let is_fractional = |offer: &Offer| {
         let off = (offer.cost - offer.cost.round()).abs();
-        is_plan(offer) && off > TOLERANCE * offer.cost.abs().clamp(1.0, 1e4)
+        is_plan(offer) && off > TOLERANCE * offer.cost.abs().clamp(1.0, LARGEST_COST_SCALE)
     };
     let (answer, part) = answers
         .find_map(|it| Some((it, it.offers.iter().position(is_fractional)?)))

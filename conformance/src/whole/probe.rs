@@ -20,7 +20,7 @@ const REPEATS: usize = 3;
 /// whole numbers that a model may favour.
 const CUT: f64 = 0.382;
 
-/// The part of the distance between two offers by which a plan may miss their middle.
+/// A plan may miss the midpoint of two offers by this fraction of the distance between them.
 const BAND: f64 = 1e-3;
 
 /// How a restriction is drawn from the part's free offer and from another of its plans.

@@ -8,7 +8,7 @@ use super::{Error, Projection, vector};
 /// well above the rounding error of the factorization for thousands of rows.
 const DEPENDENT: f64 = 1e-11;
 
-/// A dependent row may miss its right-hand side by this share of the solution's length. It is
+/// A dependent row may miss its right-hand side by this fraction of the solution's length. It is
 /// above [`DEPENDENT`], so that leaving out a nearly dependent row is not by itself an error.
 const CONSISTENT: f64 = 1e-9;
 

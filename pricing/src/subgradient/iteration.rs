@@ -181,8 +181,8 @@ impl<S> Iteration<S> {
     /// How far the best value can be above the optimum, given that an optimal point lies within
     /// `radius` (R) of the start: f_best − f* ≤ (R² + Σα²‖g‖²)/(2Σα).
     ///
-    /// A step on a violated constraint adds α²‖g‖² − 2α·violation above the line and nothing
-    /// below. The result is infinite before the first step on the objective.
+    /// A step on a violated constraint adds α²‖g‖² − 2α·violation to the numerator, and nothing
+    /// to the denominator. The result is infinite before the first step on the objective.
     pub fn guarantee(&self, radius: f64) -> f64 {
         if self.optimal {
             0.0
