@@ -13,12 +13,14 @@ use crate::{
     master::Interrupt,
 };
 
-/// A dive is made after this many rounds of pricing, and after each multiple of that by a power of this.
-const DIVES: (u64, u64) = (24, 4);
-/// After this many rounds the search takes over the pricing too,
+/// The rounds of pricing before the first dive.
+const FIRST_DIVE: u64 = 24;
+/// Each further dive comes after this many times the rounds of the one before.
+const DIVE_SPACING: u64 = 4;
+/// After this many rounds the search takes over the pricing too.
 const MOST_ROUNDS: u64 = 1000;
-/// and so it does if half the parts are twins, whose model it solves only once.
-const TWINS: f64 = 0.5;
+/// It also does if this fraction of the parts are twins, since it asks only one of them.
+const TWIN_FRACTION: f64 = 0.5;
 
 impl Market {
     /// [Advances](Self::advance) a market that looks for whole allocations.
@@ -132,10 +134,11 @@ impl Market {
             }
             None => {
                 let (rounds, parts) = (self.judge.rounds, self.store.parts.iter().sum::<usize>());
-                let dives = rounds / DIVES.0;
-                let is_dive_due =
-                    rounds % DIVES.0 == 0 && dives > 0 && DIVES.1.pow(dives.ilog(DIVES.1)) == dives;
-                let has_twins = twins > 0 && (twins + 1) as f64 >= TWINS * parts as f64;
+                let dives = rounds / FIRST_DIVE;
+                let is_dive_due = rounds % FIRST_DIVE == 0
+                    && dives > 0
+                    && DIVE_SPACING.pow(dives.ilog(DIVE_SPACING)) == dives;
+                let has_twins = twins > 0 && (twins + 1) as f64 >= TWIN_FRACTION * parts as f64;
                 if rounds >= MOST_ROUNDS || (has_twins && !is_overloaded) {
                     self.begin(Extent::Full, interrupt).flatten()
                 } else if is_dive_due {

@@ -23,11 +23,14 @@ use crate::{
     master::dot,
 };
 
-/// What a round counts for besides its answers, and an answer with the choice kept beside a free one.
+/// The effort of a round, besides that of its answers. A free answer counts as one.
 const ROUND_EFFORT: f64 = 1.0;
+/// The effort of an answer with its choice kept, which leaves the agent a continuous problem.
 const KEPT_EFFORT: f64 = 0.25;
-/// Prices around the root's are off by up to this share of the typical one, which doubles from round to round.
-const FIRST_SCATTER: (f64, i32) = (0.05, 6);
+/// Random prices first differ from the root's by up to this fraction of a typical price.
+const FIRST_SCATTER: f64 = 0.05;
+/// That fraction doubles with each of this many rounds.
+const SCATTER_ROUNDS: i32 = 6;
 
 /// Whose answers are wanted.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -127,8 +130,8 @@ impl Search {
         let frame = Frame::new(&root, &self.pool, &self.terms.limits);
         let typical =
             (worth(&root.prices, sizes.iter().copied()) + self.spread()) / sizes.len() as f64;
-        for round in 0..FIRST_SCATTER.1 {
-            let width = FIRST_SCATTER.0 * 2f64.powi(round) * typical;
+        for round in 0..SCATTER_ROUNDS {
+            let width = FIRST_SCATTER * 2f64.powi(round) * typical;
             let prices = (0..sizes.len()).map(|i| {
                 let price = root.prices[i] + width * (2.0 * self.chance() - 1.0) / sizes[i];
                 self.terms.limits[i].sense.project(price)

@@ -12,12 +12,14 @@ use super::{
 };
 use crate::market::whole::terms::Interval;
 
-/// A dive takes this share of the open decisions in one step, if that is more than one.
-const PACE: f64 = 0.125;
-/// With them it takes this share of those that the solution has made already, for each share of the open.
-const SURE_PACE: f64 = 0.5;
-/// Where usage is pinned, at least this share of the sure decisions is taken, if there are so many.
-const SURE_PINS: (f64, usize) = (0.5, 40);
+/// A step of a dive takes this fraction of the open (fractional) decisions, and at least one.
+const OPEN_FRACTION: f64 = 0.125;
+/// It also takes sure decisions, which the solution has made already. The fraction of those is this
+/// times the fraction of the open ones that it takes.
+const SURE_RATIO: f64 = 0.5;
+/// Where usage is pinned and at least [`MANY_SURE_PINS`] are sure, a step takes at least this fraction.
+const LEAST_SURE_FRACTION: f64 = 0.5;
+const MANY_SURE_PINS: usize = 40;
 /// Usage is sure at this weight, which leaves room for an inexact master.
 const SURE: f64 = 0.99;
 /// A random dive adds up to this much to each weight.
@@ -80,9 +82,9 @@ impl Search {
         open.sort_by(|a, b| b.0.total_cmp(&a.0));
         sure.sort_by(|a, b| b.0.total_cmp(&a.0));
         let (_, first, surest) = open.first()?;
-        let taken = ((PACE * open.len() as f64) as usize).max(1);
+        let taken = ((OPEN_FRACTION * open.len() as f64) as usize).max(1);
         let along =
-            (SURE_PACE * sure.len() as f64 * taken as f64 / open.len() as f64).ceil() as usize;
+            (SURE_RATIO * sure.len() as f64 * taken as f64 / open.len() as f64).ceil() as usize;
         let keeping = |decisions: &mut dyn Iterator<Item = &(f64, usize, Rc<Held>)>| {
             let mut next = vec![0; solution.blocks.len()];
             node.with(decisions.filter_map(|(_, number, held)| {
@@ -141,15 +143,15 @@ impl Search {
         });
         let taken: Vec<_> = compatible
             .map(|own| own.1)
-            .take(((PACE * resources as f64) as usize).max(1))
+            .take(((OPEN_FRACTION * resources as f64) as usize).max(1))
             .collect();
-        let least = if sure.len() >= SURE_PINS.1 {
-            SURE_PINS.0
+        let least = if sure.len() >= MANY_SURE_PINS {
+            LEAST_SURE_FRACTION
         } else {
             0.0
         };
         let along =
-            (SURE_PACE * taken.len() as f64 / resources as f64).max(least) * sure.len() as f64;
+            (SURE_RATIO * taken.len() as f64 / resources as f64).max(least) * sure.len() as f64;
         let decisions: Vec<&Spread> = taken
             .into_iter()
             .chain(&sure[..along as usize])

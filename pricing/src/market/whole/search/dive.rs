@@ -10,9 +10,10 @@ use super::{
 };
 use crate::market::whole::{link::Stopped, terms::are_whole};
 
-/// Of many parts, a dive keeps this many for each resource in play, plus this many. The rest stay as a vertex
-/// has them.
-const CORE: (usize, usize) = (6, 64);
+/// Among many parts, a dive leaves only a core free, and fixes the rest as the basic solution has them.
+/// The core has this many parts for each open resource, plus [`LEAST_CORE`].
+const CORE_PER_RESOURCE: usize = 6;
+const LEAST_CORE: usize = 64;
 
 #[derive(Clone, Copy)]
 pub(super) struct Dive {
@@ -26,7 +27,7 @@ pub(super) struct Dive {
 }
 
 pub(super) fn core_size(resources: usize) -> usize {
-    CORE.0 * resources + CORE.1
+    CORE_PER_RESOURCE * resources + LEAST_CORE
 }
 
 impl Search {

@@ -3,27 +3,35 @@
 
 /// The multiplications of the simplex method that count as one answer.
 const WORK_PER_ANSWER: f64 = 5e5;
-/// A search ends after this many times the effort of the pricing without progress, for each resource that a
-/// part has on average, and within these limits. Where parts are many, a first dive leaves little to gain.
-const PATIENCE: (f64, f64, f64) = (3.0, 0.5, 15.0);
+/// The patience is the effort that a search may spend without progress. As a multiple of the effort of
+/// the pricing, it is this times the resources for each part, within the two limits that follow. Where
+/// parts are many, a first dive leaves little to gain.
+const PATIENCE_FACTOR: f64 = 3.0;
+const LEAST_PATIENCE_FACTOR: f64 = 0.5;
+const MOST_PATIENCE_FACTOR: f64 = 15.0;
 /// The least patience, which lets a small problem be solved to the end.
 const LEAST_PATIENCE: f64 = 2000.0;
-/// Where usage can be pinned, most answers are to a small rest of the problem, and improvements go on for
-/// long. The patience is then at least this many times the pricing, up to this much.
-const PINNING_PATIENCE: (f64, f64) = (60.0, 40_000.0);
-/// Beyond this relative gap more is left to gain, and the patience grows with the gap's square root, by up to
-/// this factor.
-const WIDE_GAP: (f64, f64) = (2e-3, 4.0);
-/// It ends after this many times its patience in any case.
+/// Where usage can be pinned, most answers are to a small remainder of the problem, and improvements go
+/// on for long. The patience is then at least this multiple of the pricing, up to the limit that follows.
+const PINNING_PATIENCE_FACTOR: f64 = 60.0;
+const MOST_PINNING_PATIENCE: f64 = 40_000.0;
+/// Beyond this relative gap more is left to gain, so the patience grows with the gap's square root, by up
+/// to the factor that follows.
+const WIDE_GAP: f64 = 2e-3;
+const MOST_WIDE_GAP_FACTOR: f64 = 4.0;
+/// A search ends after this many times its patience, even if it is making progress.
 const MOST_PATIENCES: f64 = 4.0;
-/// Progress is a gap that has shrunk by this share.
+/// Progress is a gap that has shrunk by this fraction.
 const PROGRESS: f64 = 0.03;
-/// A tactic that has made progress has this share of its effort forgiven, so it gets more turns.
-const FORGIVEN: f64 = 0.3;
-/// The tree's share of the effort is one at this many resources, and grows with fewer up to this.
-const SMALL_TREE: (f64, f64) = (100.0, 8.0);
-/// A heuristic rests after this many turns in a row that brought neither an offer nor a better allocation.
-const MOST_BARREN: u32 = 4;
+/// The recorded effort of a tactic that has made progress is cut by this fraction, so it gets more turns.
+const PROGRESS_DISCOUNT: f64 = 0.3;
+/// The tree's weight is this over the number of resources, within the two limits that follow.
+const TREE_WEIGHT: f64 = 100.0;
+const LEAST_TREE_WEIGHT: f64 = 0.5;
+const MOST_TREE_WEIGHT: f64 = 8.0;
+/// A heuristic is skipped after this many turns in a row that brought neither an offer nor a better
+/// allocation.
+const MOST_FRUITLESS_TURNS: u32 = 4;
 
 /// In the order of their first turns.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -56,7 +64,9 @@ impl Tactic {
         match self {
             Self::PinningDive | Self::SettlingDive => 0.25,
             Self::HeldOffers => 0.5,
-            Self::Tree => (SMALL_TREE.0 / resources as f64).clamp(0.5, SMALL_TREE.1),
+            Self::Tree => {
+                (TREE_WEIGHT / resources as f64).clamp(LEAST_TREE_WEIGHT, MOST_TREE_WEIGHT)
+            }
             Self::FreeParts | Self::FreeResources => 1.0,
         }
     }
@@ -95,8 +105,9 @@ impl Effort {
     /// After a pricing of this many rounds.
     pub fn new(rounds: u64, parts: usize, resources: usize, is_pinning: bool) -> Self {
         let pricing = rounds as f64 * parts.min(2 * resources) as f64;
-        let factor = (PATIENCE.0 * resources as f64 / parts as f64).clamp(PATIENCE.1, PATIENCE.2);
-        let pinning = (PINNING_PATIENCE.0 * pricing).min(PINNING_PATIENCE.1);
+        let factor = (PATIENCE_FACTOR * resources as f64 / parts as f64)
+            .clamp(LEAST_PATIENCE_FACTOR, MOST_PATIENCE_FACTOR);
+        let pinning = (PINNING_PATIENCE_FACTOR * pricing).min(MOST_PINNING_PATIENCE);
         Self {
             spent: 0.0,
             resources,
@@ -115,10 +126,10 @@ impl Effort {
     /// A search that has found nothing yet goes on for as long as any.
     pub fn is_spent(&self, cost: f64) -> bool {
         let (since, gap) = self.progress;
-        let factor = (gap / cost.abs() / WIDE_GAP.0)
+        let factor = (gap / cost.abs() / WIDE_GAP)
             .sqrt()
             .max(1.0)
-            .min(WIDE_GAP.1);
+            .min(MOST_WIDE_GAP_FACTOR);
         let patience = factor * self.patience;
         self.spent > MOST_PATIENCES * patience || (gap.is_finite() && self.spent - since > patience)
     }
@@ -135,7 +146,8 @@ impl Effort {
     pub fn next(&self, tactics: impl Iterator<Item = Tactic>) -> Option<Tactic> {
         let record = |tactic: &Tactic| self.records[*tactic as usize];
         let had = |tactic: &Tactic| record(tactic).effort / tactic.share(self.resources);
-        let awake = tactics.filter(|own| *own == Tactic::Tree || record(own).barren < MOST_BARREN);
+        let awake =
+            tactics.filter(|own| *own == Tactic::Tree || record(own).barren < MOST_FRUITLESS_TURNS);
         awake.min_by(|a, b| had(a).total_cmp(&had(b)))
     }
 
@@ -149,9 +161,11 @@ impl Effort {
                 true if !is_new => record.barren + 1,
                 true => 0,
                 // New offers are worth one more turn.
-                false => record
-                    .barren
-                    .min(if is_new { MOST_BARREN - 1 } else { u32::MAX }),
+                false => record.barren.min(if is_new {
+                    MOST_FRUITLESS_TURNS - 1
+                } else {
+                    u32::MAX
+                }),
             };
         }
         // Even a turn that finds nothing to do must bring the end nearer.
@@ -160,7 +174,7 @@ impl Effort {
         record.turns += 1;
         record.effort += self.spent - before.effort;
         if gap < (1.0 - PROGRESS) * (before.cost - before.bound) {
-            record.effort *= 1.0 - FORGIVEN;
+            record.effort *= 1.0 - PROGRESS_DISCOUNT;
         }
         if gap < (1.0 - PROGRESS) * self.progress.1 {
             self.progress = (self.spent, gap);

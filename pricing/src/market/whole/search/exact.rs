@@ -14,7 +14,7 @@ use crate::{
 /// A node that seems to have no allocation is priced until its bound passes the costs by each of these
 /// factors in turn, and then its prices are tested as a proof.
 const OVERLOADS: [f64; 4] = [0.0, 10.0, 1e3, 1e6];
-/// A node is closed at this share of the allowed gap, so that rounding cannot leave the target unmet.
+/// A node is closed at this fraction of the allowed gap, so that rounding cannot leave the target unmet.
 const CLOSING: f64 = 0.999;
 
 pub(super) struct Tree {

@@ -19,7 +19,7 @@ use crate::market::{
     },
 };
 
-/// Only an allocation that is better by this share of the allowed gap is looked for.
+/// Only an allocation that is better by this fraction of the allowed gap is looked for.
 const WORTHWHILE: f64 = 0.1;
 
 pub(super) struct Incumbent {

@@ -12,15 +12,23 @@ use crate::{
     master::{Accuracy, Metric, Reach, Solution as Proposal, dot},
 };
 
-/// The proximal master's relative accuracy, and that of one whose weights stand in for a vertex.
-const ACCURACY: (f64, f64) = (0.1, 0.01);
-/// What α is multiplied by, and how often, before a step is given up as too short.
-pub(super) const LENGTHENING: (f64, u32) = (10.0, 2);
+/// The relative accuracy of a proximal master that proposes prices.
+const ACCURACY: f64 = 0.1;
+/// The relative accuracy of one whose weights stand in for a vertex.
+const BLEND_ACCURACY: f64 = 0.01;
+/// Keeps the gain expected of a master positive where its slope is zero.
+const LEAST_SQUARED_SLOPE: f64 = 1e-12;
+/// If a step promises too little, the proximal parameter α is multiplied by this, up to
+/// [`MOST_LENGTHENINGS`] times.
+pub(super) const LENGTHENING: f64 = 10.0;
+const MOST_LENGTHENINGS: u32 = 2;
+/// A longer step that still promises too little is taken only if it multiplies the gain by this.
+const LEAST_GAIN_GROWTH: f64 = 2.0;
 /// Beyond this many open resources, a vertex takes too long to be sought at every node.
 pub(super) const MOST_ROWS: usize = 300;
-/// The same where parts are few, and their offers dense.
+/// That limit where parts are few, and their offers dense.
 const MOST_ROWS_OF_FEW: usize = 80;
-/// The same where only a vertex can make continuous decisions fit exactly.
+/// That limit where only a vertex can make continuous decisions fit exactly.
 const MOST_ROWS_FOR_FIT: usize = 1500;
 /// The most multiplications for one vertex.
 const MOST_WORK: f64 = 3e9;
@@ -37,19 +45,19 @@ impl Search {
     ) -> (Proposal, f64) {
         let known = model.last_weights();
         let solve = |step: f64| {
-            let proposal = self.solve_proximal(model, &known, step, ACCURACY.0, least);
+            let proposal = self.solve_proximal(model, &known, step, ACCURACY, least);
             let gain = model.master.gain(&proposal.step);
             (proposal, gain)
         };
         let (mut best, mut step) = (solve(parameter.step), parameter.step);
-        for _ in 0..LENGTHENING.1 {
+        for _ in 0..MOST_LENGTHENINGS {
             // The master's blend has the excess move/α. Once that is none, no longer step gains more.
             if best.1 >= least || dot(&best.0.step, &best.0.step).sqrt() <= noise::master(step) {
                 break;
             }
-            step *= LENGTHENING.0;
+            step *= LENGTHENING;
             let longer = solve(step);
-            if longer.1 < 2.0 * best.1 && longer.1 < least {
+            if longer.1 < LEAST_GAIN_GROWTH * best.1 && longer.1 < least {
                 break;
             }
             (best, parameter.step) = (longer, step);
@@ -69,7 +77,7 @@ impl Search {
     ) -> Proposal {
         let slope = &model.master.slope;
         let accuracy = Accuracy {
-            expected: step * dot(slope, slope).max(1e-12),
+            expected: step * dot(slope, slope).max(LEAST_SQUARED_SLOPE),
             relative,
             absolute: relative * relative * least,
         };
@@ -104,7 +112,7 @@ impl Search {
         }
         let least = self.least_gain(node, Care::Close, f64::INFINITY);
         let weights = self
-            .solve_proximal(model, &last.weights, node.step, ACCURACY.1, least)
+            .solve_proximal(model, &last.weights, node.step, BLEND_ACCURACY, least)
             .weights;
         Solution {
             mixes: model.mixes(&weights, false),

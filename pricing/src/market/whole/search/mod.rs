@@ -36,8 +36,9 @@ use self::{
 use super::link::{Link, Report, Stopped};
 use crate::market::store::uniform;
 
-/// The nodes that a dive may take for a first allocation, and for a better one.
-const DIVE_NODES: (u32, u32) = (150, 40);
+/// The nodes that a dive may solve while there is no allocation, and once there is one.
+const FIRST_DIVE_NODES: u32 = 150;
+const LATER_DIVE_NODES: u32 = 40;
 /// The nodes that the exact tree takes in one turn.
 const TREE_NODES: u32 = 10;
 
@@ -177,9 +178,9 @@ impl Search {
                 Care::Quick
             },
             nodes: if self.best.is_none() {
-                DIVE_NODES.0
+                FIRST_DIVE_NODES
             } else {
-                DIVE_NODES.1
+                LATER_DIVE_NODES
             },
             is_random: !is_first,
             stops_at_first: true,

@@ -12,12 +12,16 @@ use crate::{
     master::{Master, Row, Rows, dot},
 };
 
-/// A proximal master has the offers used in this many masters before it,
+/// A proximal master includes the offers that were used in this many masters before it.
 const RECENT: u64 = 12;
-/// and each block's best: this many for each of its share of the resources, and at least this many.
-const BEST: (usize, usize) = (2, 4);
-/// A weight under this is an interior-point method's zero.
-const TRACE: f64 = 1e-7;
+/// It also includes each block's best offers: this many times the open resources for each block, and at
+/// least [`LEAST_BEST`].
+const BEST_PER_RESOURCE: usize = 2;
+const LEAST_BEST: usize = 4;
+/// An offer counts as used if it has this fraction of the mean weight in a basic solution.
+const USED_WEIGHT: f64 = 0.1;
+/// An interior-point method leaves weights up to this where they should be zero.
+const ZERO_WEIGHT: f64 = 1e-7;
 /// No step promises more than this many times the distance to the cutoff.
 const OVERSHOOT: f64 = 10.0;
 
@@ -61,7 +65,8 @@ impl Model {
         let mut master = Master::new(slope.collect(), resources.iter().map(floor).collect());
         let mut value = node.fixed.totals.cost - dot(centre, &frame.remaining);
         let (mut origins, mut bases, mut rows) = (Vec::new(), Vec::new(), Rows::default());
-        let most = (BEST.0 * resources.len() / frame.blocks.len().max(1)).max(BEST.1);
+        let most =
+            (BEST_PER_RESOURCE * resources.len() / frame.blocks.len().max(1)).max(LEAST_BEST);
         for (number, block) in frame.blocks.iter().enumerate() {
             let count = block.count();
             let mut points: Vec<_> = block
@@ -140,7 +145,7 @@ impl Model {
 
     /// Notes these weights with the offers, for the next master to start from.
     pub fn remember(&self, weights: &[f64], clock: u64) {
-        let least = 0.1 / (1.0 + self.resources.len() as f64 / self.bases.len() as f64);
+        let least = USED_WEIGHT / (1.0 + self.resources.len() as f64 / self.bases.len() as f64);
         for ((_, held, _), &weight) in self.rows.iter().zip(weights) {
             held.weight.set(weight);
             if weight > least {
@@ -153,7 +158,7 @@ impl Model {
     pub fn mixes(&self, weights: &[f64], is_vertex: bool) -> Vec<Mix> {
         let (mut mixes, least) = (
             vec![Mix::new(); self.bases.len()],
-            if is_vertex { 0.0 } else { TRACE },
+            if is_vertex { 0.0 } else { ZERO_WEIGHT },
         );
         for ((block, held, factor), &weight) in
             self.rows.iter().zip(weights).filter(|own| *own.1 > least)

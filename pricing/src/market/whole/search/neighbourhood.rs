@@ -17,12 +17,19 @@ use crate::market::{
     whole::{link::Stopped, terms::Interval},
 };
 
-/// The nodes for one neighbourhood, where agents are asked and where they are not.
-const NODES: (u32, u32) = (30, 100);
-/// A neighbourhood grows by this factor when it was searched to the end, and shrinks when that brought nothing.
+/// The nodes for one neighbourhood.
+const NODES: u32 = 30;
+/// The nodes for one that is searched among the offers held, which costs no rounds.
+const HELD_NODES: u32 = 100;
+/// After a search that found nothing better, a neighbourhood grows by this factor if it was searched to
+/// the end, and otherwise shrinks by it.
 const GROWTH: f64 = 1.2;
-/// The first has this share of the parts or of the resources.
-const FIRST_SHARE: f64 = 0.3;
+/// The first neighbourhood has this fraction of the parts or of the resources.
+const FIRST_FRACTION: f64 = 0.3;
+/// The weights, beside a mean of one, with which a part that would trade nothing and a resource without
+/// disagreement are still drawn.
+const BASE_PART_WEIGHT: f64 = 0.2;
+const BASE_RESOURCE_WEIGHT: f64 = 0.05;
 /// Up to this many parts, each one freed is chosen to suit those before it.
 const FEW_PARTS: usize = 200;
 
@@ -40,9 +47,13 @@ impl Search {
             _ => indivisible.len().min(core_size(resources)),
         } as f64;
         let size = *self.effort.size(tactic);
-        let size = if size > 0.0 { size } else { FIRST_SHARE * most }
-            .max(2.0)
-            .min(most);
+        let size = if size > 0.0 {
+            size
+        } else {
+            FIRST_FRACTION * most
+        }
+        .max(2.0)
+        .min(most);
         let count = (size + self.chance()) as usize;
         let node = if tactic == Tactic::FreeResources {
             self.with_free_resources(count)
@@ -58,7 +69,7 @@ impl Search {
                 Branching::Settle
             },
             care: if is_held { Care::Held } else { Care::Quick },
-            nodes: if is_held { NODES.1 } else { NODES.0 },
+            nodes: if is_held { HELD_NODES } else { NODES },
             is_random: false,
             stops_at_first: false,
         };
@@ -164,7 +175,7 @@ impl Search {
                 let draws = trades
                     .iter()
                     .enumerate()
-                    .map(|(place, by)| (place, self.draw(0.2 + by / mean)));
+                    .map(|(place, by)| (place, self.draw(BASE_PART_WEIGHT + by / mean)));
                 let chosen = draws
                     .max_by(|a, b| a.1.total_cmp(&b.1))
                     .map_or(0, |own| own.0);
@@ -190,7 +201,7 @@ impl Search {
         }
         let mean = (doubts.iter().sum::<f64>() / resources as f64).max(f64::MIN_POSITIVE);
         let mut ranked: Vec<(usize, f64)> = (0..resources)
-            .map(|i| (i, self.draw(0.05 + doubts[i] / mean)))
+            .map(|i| (i, self.draw(BASE_RESOURCE_WEIGHT + doubts[i] / mean)))
             .collect();
         ranked.sort_by(|a, b| b.1.total_cmp(&a.1));
         let mut is_pinned = self.pool.is_integral.clone();

@@ -14,8 +14,10 @@ use crate::market::{
     whole::terms::{Abilities, Query},
 };
 
-/// A class keeps this many offers for each of its share of the resources, within these limits.
-const ROOM: (usize, usize, usize) = (20, 30, 3000);
+/// A class keeps this many offers times the resources for each class, within the two limits that follow.
+const ROOM_PER_RESOURCE: usize = 20;
+const LEAST_ROOM: usize = 30;
+const MOST_ROOM: usize = 3000;
 /// A class counts as having nothing to decide but its choice once it has repeated itself this often.
 const MOST_REPEATS: u32 = 8;
 
@@ -123,7 +125,8 @@ impl Pool {
                     .update(|own| own + weight);
             }
         }
-        pool.room = (ROOM.0 * resources / pool.classes.len()).clamp(ROOM.1, ROOM.2);
+        pool.room =
+            (ROOM_PER_RESOURCE * resources / pool.classes.len()).clamp(LEAST_ROOM, MOST_ROOM);
         pool
     }
 

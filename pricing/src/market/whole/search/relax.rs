@@ -15,20 +15,22 @@ use crate::{
     master::dot,
 };
 
-/// A step is serious when it brings this share of the gain predicted.
+/// A step is serious when it brings this fraction of the gain predicted.
 const SERIOUS: f64 = 0.01;
-/// Pricing ends when a step promises less than this share of the distance to the cutoff.
+/// Pricing ends when a step promises less than this fraction of the distance to the cutoff.
 const LEAST_GAIN: f64 = 0.02;
-/// That distance counts for no more than this share of the money.
+/// That distance is capped at this fraction of the size of the costs.
 const MOST_GAP: f64 = 1e-3;
-/// The same share of the allowed gap, where the node's value is wanted closely.
+/// Where a node is solved closely, pricing ends at this fraction of the allowed gap instead.
 const CLOSE_GAIN: f64 = 0.03;
-/// A vertex that fits is not priced again if it costs no more than this share of that distance extra.
-const LAZY: f64 = 0.1;
-/// With this many blocks for each resource, or no more than this many resources, the offers are so close a
-/// model of the dual that the vertex's own prices are asked.
-const CLOSE_MODEL: (usize, usize) = (2, 6);
-/// If the blocks also number this many, a round is a large one, and gains most of what there is to gain.
+/// A dive accepts a vertex that fits, without a round, if its cost is above the node's bound by at most
+/// this fraction of the distance to the cutoff.
+const VERTEX_TOLERANCE: f64 = 0.1;
+/// With this many blocks for each open resource, or with at most [`FEW_RESOURCES`], the offers model the
+/// dual so well that the vertex's own prices are asked, as in column generation.
+const BLOCKS_PER_RESOURCE: usize = 2;
+const FEW_RESOURCES: usize = 6;
+/// Beyond this many such blocks, each round brings many offers, so it halves the rounds that are left.
 const MANY_BLOCKS: usize = 32;
 /// Pricing ends after this many rounds in a row without a new offer, a serious step or a better bound.
 const MOST_FRUITLESS: u32 = 3;
@@ -73,6 +75,7 @@ impl Care {
         matches!(self, Self::Exact { is_close: true, .. })
     }
 
+    /// The most rounds that a node is priced for.
     fn rounds(self, resources: usize) -> usize {
         match self {
             Self::Held => 0,
@@ -221,22 +224,22 @@ impl Search {
     ) -> Option<Next> {
         let (blocks, rows, care) = (frame.blocks.len(), frame.open().count(), progress.care);
         // A degenerate vertex can have such high prices that their noise eats up the bound.
-        let is_close_model =
-            !care.is_last_resort() && (blocks >= CLOSE_MODEL.0 * rows || rows <= CLOSE_MODEL.1);
+        let is_close_model = !care.is_last_resort()
+            && (blocks >= BLOCKS_PER_RESOURCE * rows || rows <= FEW_RESOURCES);
         let is_worth_a_try = care == Care::Quick && progress.asked == 0 && 2 * blocks >= rows;
         if care != Care::Held && (rows > MOST_ROWS || !(is_close_model || is_worth_a_try)) {
             return None;
         }
         let (solution, value, prices) = self.vertex(node, frame, WIDENINGS, progress.cutoff);
         let enough = match care {
-            Care::Quick => LAZY * self.distance(node, progress.cutoff),
+            Care::Quick => VERTEX_TOLERANCE * self.distance(node, progress.cutoff),
             _ => self.least_gain(node, care, progress.cutoff),
         };
         let is_priced = solution.fits && value <= node.bound + enough;
         // A bound within noise of the cutoff closes nothing, so a proof goes on to the end.
         let is_short = progress.is_exact() && value >= progress.cutoff;
         if !progress.is_spent() && (!is_priced || is_short) {
-            if blocks > MANY_BLOCKS.max(CLOSE_MODEL.0 * rows) {
+            if blocks > MANY_BLOCKS.max(BLOCKS_PER_RESOURCE * rows) {
                 progress.left = progress.left.div_ceil(2);
             }
             return is_close_model.then_some(Next::Ask(prices));
@@ -271,7 +274,7 @@ impl Search {
             node.step = progress
                 .parameter
                 .step
-                .min(LENGTHENING.0 * self.root.step.max(node.step));
+                .min(LENGTHENING * self.root.step.max(node.step));
             return Next::Solved(self.conclude(node, frame, &model, &proposal, care));
         }
         if !is_step {

@@ -14,8 +14,10 @@ use crate::market::{
     whole::terms::{Interval, are_whole},
 };
 
-/// A continuous usage is split no nearer to an end of its span than this share of it.
+/// A continuous usage is split no nearer to an end of its span than this fraction of the span.
 const LEAST_SIDE: f64 = 0.1;
+/// A span is split only if it is this many times a solver's noise.
+const LEAST_SPAN: f64 = 10.0;
 
 /// How one part's blend uses one resource.
 pub(super) struct Spread {
@@ -45,7 +47,8 @@ impl Search {
             .collect();
         let is_open = |own: &&Spread| {
             is_blend[own.block]
-                && own.span.1 - own.span.0 > 10.0 * noise::scatter(own.span.1.max(-own.span.0))
+                && own.span.1 - own.span.0
+                    > LEAST_SPAN * noise::scatter(own.span.1.max(-own.span.0))
         };
         // A price says what a unit is worth, and the mean price stands in for one that is near zero.
         let worths: Vec<f64> = node

@@ -13,7 +13,7 @@ use crate::market::{
     },
 };
 
-/// Without a proximal parameter to go on from, the first is this share of the money.
+/// Without a proximal parameter to go on from, the first is this fraction of the money.
 const FIRST_STEP: f64 = 1e-3;
 
 /// How far a search goes.
