@@ -16,14 +16,14 @@ pub(super) struct Goal {
 
 impl Goal {
     /// What a bound could be too high by, through the agents' solvers.
-    pub fn doubt(self) -> f64 {
+    pub fn solver_error(self) -> f64 {
         noise::solver(self.money.costs + self.money.payments + 1.0)
     }
 
     pub fn round_up(self, bound: f64) -> f64 {
         if self.is_integer {
             // Adding zero turns -0 into 0.
-            (bound - self.doubt()).ceil().max(bound) + 0.0
+            (bound - self.solver_error()).ceil().max(bound) + 0.0
         } else {
             bound
         }
@@ -50,8 +50,10 @@ impl Goal {
     pub fn cutoff(self, cost: f64, margin: f64) -> f64 {
         let plain = cost - margin;
         if self.is_integer {
-            plain
-                .min((plain - noise::linear_algebra(plain.abs())).ceil() - 1.0 + 2.0 * self.doubt())
+            plain.min(
+                (plain - noise::linear_algebra(plain.abs())).ceil() - 1.0
+                    + 2.0 * self.solver_error(),
+            )
         } else {
             plain
         }

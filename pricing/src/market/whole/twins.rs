@@ -43,19 +43,22 @@ impl Twins {
     }
 
     /// What a part has in common with its twins, and with no other.
-    pub fn mark(&self, agent: usize, part: usize) -> Option<u64> {
+    pub fn signature(&self, agent: usize, part: usize) -> Option<u64> {
         let record = self.0.get(&(agent, part))?;
         (record.changes > LEAST_CHANGES).then_some(record.all)
     }
 
     /// How many parts have an earlier twin.
     pub fn count(&self) -> usize {
-        let marks = self
+        let signatures = self
             .0
             .keys()
-            .filter_map(|&(agent, part)| self.mark(agent, part));
-        let mut marks: Vec<u64> = marks.collect();
-        marks.sort_unstable();
-        marks.windows(2).filter(|pair| pair[0] == pair[1]).count()
+            .filter_map(|&(agent, part)| self.signature(agent, part));
+        let mut signatures: Vec<u64> = signatures.collect();
+        signatures.sort_unstable();
+        signatures
+            .windows(2)
+            .filter(|pair| pair[0] == pair[1])
+            .count()
     }
 }

@@ -8,8 +8,8 @@ use std::{
 use super::{
     Search,
     block::Block,
-    frame::Frame,
     node::{Node, Rule, is_within},
+    presolve::Presolved,
 };
 use crate::{
     market::{
@@ -50,7 +50,7 @@ pub(super) struct Heard {
     pub bound: f64,
     pub is_new: bool,
     /// Whether an offer uses a closed resource.
-    pub is_trespass: bool,
+    pub uses_closed: bool,
 }
 
 impl Search {
@@ -127,17 +127,17 @@ impl Search {
     /// Asks prices scattered ever more widely around the root's, for offers that no master would call for.
     pub(super) fn ask_around(&mut self) -> Result<(), Stopped> {
         let (root, sizes) = (self.root.clone(), self.terms.sizes.clone());
-        let frame = Frame::new(&root, &self.pool, &self.terms.limits);
+        let presolved = Presolved::new(&root, &self.pool, &self.terms.limits);
         let typical =
-            (worth(&root.prices, sizes.iter().copied()) + self.spread()) / sizes.len() as f64;
+            (worth(&root.prices, sizes.iter().copied()) + self.cost_span()) / sizes.len() as f64;
         for round in 0..SCATTER_ROUNDS {
             let width = FIRST_SCATTER * 2f64.powi(round) * typical;
             let prices = (0..sizes.len()).map(|i| {
-                let price = root.prices[i] + width * (2.0 * self.chance() - 1.0) / sizes[i];
+                let price = root.prices[i] + width * (2.0 * self.uniform() - 1.0) / sizes[i];
                 self.terms.limits[i].sense.project(price)
             });
             let prices = prices.collect();
-            self.ask(&root, &frame, prices, Whom::Few)?;
+            self.ask(&root, &presolved, prices, Whom::Few)?;
         }
         Ok(())
     }
@@ -146,16 +146,16 @@ impl Search {
     pub(super) fn ask(
         &mut self,
         node: &Node,
-        frame: &Frame,
+        presolved: &Presolved,
         prices: Vec<f64>,
         whom: Whom,
     ) -> Result<Heard, Stopped> {
-        let asked: Vec<&[usize]> = frame
+        let asked: Vec<&[usize]> = presolved
             .blocks
             .iter()
             .map(|block| self.asked(block, whom))
             .collect();
-        let parts = frame.blocks.iter().zip(&asked);
+        let parts = presolved.blocks.iter().zip(&asked);
         let mut parts: Vec<_> = parts
             .flat_map(|(b, own)| own.iter().map(|&part| (part, &*b.rule)))
             .collect();
@@ -172,12 +172,12 @@ impl Search {
         };
         let (prices, mut payments) = (&query.prices, 0.0);
         let mut heard = Heard {
-            bound: node.fixed.totals.cost - dot(prices, &frame.remaining),
+            bound: node.fixed.totals.cost - dot(prices, &presolved.remaining),
             is_new: false,
-            is_trespass: false,
+            uses_closed: false,
         };
         let mut is_impossible = false;
-        for (block, asked) in frame.blocks.iter().zip(asked) {
+        for (block, asked) in presolved.blocks.iter().zip(asked) {
             let held = block
                 .points()
                 .map(|held| held.offer.value(prices))
@@ -205,7 +205,7 @@ impl Search {
                 } else {
                     claim(&offer, prices)
                 }));
-                heard.is_trespass |= !is_within(&offer, &block.closed);
+                heard.uses_closed |= !is_within(&offer, &block.closed);
                 let (held, is_new) = self.pool.add(part, offer, query.clone());
                 if let Some(kept) = block
                     .rule

@@ -57,25 +57,31 @@ impl Search {
     fn settle(&mut self, node: &Node, solution: &Solution, jitter: f64) -> Option<Vec<Node>> {
         // Rank, block and offer. Of twins, each whole count is a sure decision.
         let (mut open, mut sure): (Vec<(f64, usize, Rc<Held>)>, _) = (Vec::new(), Vec::new());
-        for (number, (block, mix)) in solution.blocks.iter().zip(&solution.mixes).enumerate() {
+        for (number, (block, blend)) in solution.blocks.iter().zip(&solution.blends).enumerate() {
             if block.rule.kept.is_some() || !self.pool.classes[block.class].abilities.indivisible {
                 continue;
             }
-            for (rank, (own, weight)) in choices(mix).into_iter().enumerate() {
+            for (rank, (own, weight)) in choices(blend).into_iter().enumerate() {
                 let (count, held) = (block.count() * weight, &own[0].0);
                 let whole = (count + WHOLE * block.count()).floor();
                 let is_used = !held.offer.index.is_empty();
                 if is_used || block.parts.len() == 1 {
-                    sure.extend((0..whole as usize).map(|_| (self.chance(), number, held.clone())));
+                    sure.extend(
+                        (0..whole as usize).map(|_| (self.uniform(), number, held.clone())),
+                    );
                 }
                 // Settling one of many twins on doing nothing decides nothing.
-                let is_telling = if block.parts.len() == 1 {
+                let is_decisive = if block.parts.len() == 1 {
                     rank == 0
                 } else {
                     is_used
                 };
-                if count - whole > WHOLE * block.count() && is_telling {
-                    open.push((count - whole + jitter * self.chance(), number, held.clone()));
+                if count - whole > WHOLE * block.count() && is_decisive {
+                    open.push((
+                        count - whole + jitter * self.uniform(),
+                        number,
+                        held.clone(),
+                    ));
                 }
             }
         }
@@ -83,7 +89,7 @@ impl Search {
         sure.sort_by(|a, b| b.0.total_cmp(&a.0));
         let (_, first, surest) = open.first()?;
         let taken = ((OPEN_FRACTION * open.len() as f64) as usize).max(1);
-        let along =
+        let sure_taken =
             (SURE_RATIO * sure.len() as f64 * taken as f64 / open.len() as f64).ceil() as usize;
         let keeping = |decisions: &mut dyn Iterator<Item = &(f64, usize, Rc<Held>)>| {
             let mut next = vec![0; solution.blocks.len()];
@@ -101,11 +107,11 @@ impl Search {
         let distinct = open
             .iter()
             .filter(|own| !std::mem::replace(&mut is_taken[own.1], true));
-        let many = keeping(&mut distinct.take(taken).chain(&sure[..along]));
+        let many = keeping(&mut distinct.take(taken).chain(&sure[..sure_taken]));
         let block = &solution.blocks[*first];
         let banned = Rc::new(block.rule.banning(surest));
         let denied = node.with(block.parts.iter().map(|&part| (part, banned.clone())));
-        let many = (taken + along > 1).then_some(many);
+        let many = (taken + sure_taken > 1).then_some(many);
         Some(
             many.into_iter()
                 .chain([keeping(&mut open[..1].iter()), denied])
@@ -123,7 +129,7 @@ impl Search {
             place.is_ok_and(|place| limits[place].upper - limits[place].lower < 1.0)
         };
         spreads.retain(|own| !is_pinned(own));
-        let ranks: Vec<f64> = spreads.iter().map(|_| self.chance()).collect();
+        let ranks: Vec<f64> = spreads.iter().map(|_| self.uniform()).collect();
         let (mut sure, mut open): (Vec<_>, Vec<_>) = spreads
             .iter()
             .zip(ranks)
@@ -135,11 +141,11 @@ impl Search {
         let surest = open.first()?.0;
 
         // Those of one part must leave it some of its blend, and those of one resource must be a majority.
-        let mut doubts = vec![0.0; solution.blocks.len()];
+        let mut lost_weights = vec![0.0; solution.blocks.len()];
         let resources = solution.open.len().min(open.len());
         let compatible = open.iter().enumerate().filter(|(rank, (own, _))| {
-            doubts[own.block] += 1.0 - own.mode.1;
-            *rank == 0 || (own.mode.1 > 0.5 && doubts[own.block] < 1.0)
+            lost_weights[own.block] += 1.0 - own.mode.1;
+            *rank == 0 || (own.mode.1 > 0.5 && lost_weights[own.block] < 1.0)
         });
         let taken: Vec<_> = compatible
             .map(|own| own.1)
@@ -150,11 +156,11 @@ impl Search {
         } else {
             0.0
         };
-        let along =
+        let sure_taken =
             (SURE_RATIO * taken.len() as f64 / resources as f64).max(least) * sure.len() as f64;
         let decisions: Vec<&Spread> = taken
             .into_iter()
-            .chain(&sure[..along as usize])
+            .chain(&sure[..sure_taken as usize])
             .map(|own| own.0)
             .collect();
         let limited = |limits: &[(&Spread, f64, f64)]| {

@@ -5,7 +5,7 @@ use super::{
     Search,
     branch::Branching,
     node::Node,
-    pool::Mix,
+    pool::Blend,
     relax::{Care, Solution},
 };
 use crate::market::whole::{link::Stopped, terms::are_whole};
@@ -35,7 +35,7 @@ impl Search {
     pub(super) fn dive(&mut self, root: Node, dive: Dive) -> Result<bool, Stopped> {
         let (before, is_restricted) = (
             self.cost(),
-            !root.fixed.mixes.is_empty() || root.rules.iter().any(|own| !own.1.limits.is_empty()),
+            !root.fixed.blends.is_empty() || root.rules.iter().any(|own| !own.1.limits.is_empty()),
         );
         // The children of the latest node that are yet to be tried, last first, and all earlier alternatives.
         let (mut siblings, mut open) = (vec![root], Vec::<Node>::new());
@@ -83,7 +83,7 @@ impl Search {
             let Some(solution) = self.relax(node, care)? else {
                 return Ok(None);
             };
-            if self.round_off(node, &solution)? || node.bound >= self.aim() {
+            if self.try_rounding(node, &solution)? || node.bound >= self.heuristic_cutoff() {
                 return Ok(None);
             }
             // A whole solution that does not fit needs more offers, not a branch.
@@ -96,8 +96,8 @@ impl Search {
 
     /// One with the fewest discrepancies: the deepest or the most promising, by chance.
     fn alternative(&mut self, open: &mut Vec<Node>) -> Option<Node> {
-        let (aim, is_deep) = (self.aim(), self.chance() < 0.5);
-        open.retain(|node| node.bound < aim);
+        let (cutoff, is_deep) = (self.heuristic_cutoff(), self.uniform() < 0.5);
+        open.retain(|node| node.bound < cutoff);
         let rank = |place: &usize| {
             (
                 open[*place].discrepancies,
@@ -122,17 +122,17 @@ impl Search {
         if blocks <= 2 * core || !solution.fits {
             return (node, solution);
         }
-        let mut fixed: Vec<(usize, Mix)> = Vec::new();
+        let mut fixed: Vec<(usize, Blend)> = Vec::new();
         let pairs = std::mem::take(&mut solution.blocks)
             .into_iter()
-            .zip(std::mem::take(&mut solution.mixes));
-        for (block, mix) in pairs {
-            let is_whole = are_whole(mix.iter().map(|own| &own.0.offer));
-            if is_whole && self.chance() * blocks as f64 > core as f64 {
-                fixed.extend(block.parts.iter().map(|&part| (part, mix.clone())));
+            .zip(std::mem::take(&mut solution.blends));
+        for (block, blend) in pairs {
+            let is_whole = are_whole(blend.iter().map(|own| &own.0.offer));
+            if is_whole && self.uniform() * blocks as f64 > core as f64 {
+                fixed.extend(block.parts.iter().map(|&part| (part, blend.clone())));
             } else {
                 solution.blocks.push(block);
-                solution.mixes.push(mix);
+                solution.blends.push(blend);
             }
         }
         (node.fixing(fixed), solution)

@@ -60,7 +60,7 @@ impl Tactic {
     ];
 
     /// Its share of the effort, relative to the others'. A tree on few resources is small enough to finish.
-    fn share(self, resources: usize) -> f64 {
+    fn weight(self, resources: usize) -> f64 {
         match self {
             Self::PinningDive | Self::SettlingDive => 0.25,
             Self::HeldOffers => 0.5,
@@ -74,7 +74,7 @@ impl Tactic {
 
 /// Where a search stands.
 #[derive(Clone, Copy)]
-pub(super) struct Mark {
+pub(super) struct Snapshot {
     pub effort: f64,
     /// Infinite while there is no allocation.
     pub cost: f64,
@@ -86,7 +86,7 @@ pub(super) struct Mark {
 struct Record {
     turns: u32,
     effort: f64,
-    barren: u32,
+    fruitless: u32,
     /// Of its neighbourhood; zero before the first.
     size: f64,
 }
@@ -145,23 +145,23 @@ impl Effort {
     /// The one of these that has had least, unless they all rest.
     pub fn next(&self, tactics: impl Iterator<Item = Tactic>) -> Option<Tactic> {
         let record = |tactic: &Tactic| self.records[*tactic as usize];
-        let had = |tactic: &Tactic| record(tactic).effort / tactic.share(self.resources);
-        let awake =
-            tactics.filter(|own| *own == Tactic::Tree || record(own).barren < MOST_FRUITLESS_TURNS);
-        awake.min_by(|a, b| had(a).total_cmp(&had(b)))
+        let had = |tactic: &Tactic| record(tactic).effort / tactic.weight(self.resources);
+        let active = tactics
+            .filter(|own| *own == Tactic::Tree || record(own).fruitless < MOST_FRUITLESS_TURNS);
+        active.min_by(|a, b| had(a).total_cmp(&had(b)))
     }
 
     /// Books a turn.
-    pub fn account(&mut self, tactic: Tactic, before: Mark, after: Mark) {
+    pub fn account(&mut self, tactic: Tactic, before: Snapshot, after: Snapshot) {
         let gap = after.cost - after.bound;
         let (is_better, is_new) = (after.cost < before.cost, after.offers > before.offers);
         for (own, record) in Tactic::ALL.into_iter().zip(&mut self.records) {
-            record.barren = match own == tactic {
+            record.fruitless = match own == tactic {
                 _ if is_better => 0,
-                true if !is_new => record.barren + 1,
+                true if !is_new => record.fruitless + 1,
                 true => 0,
                 // New offers are worth one more turn.
-                false => record.barren.min(if is_new {
+                false => record.fruitless.min(if is_new {
                     MOST_FRUITLESS_TURNS - 1
                 } else {
                     u32::MAX

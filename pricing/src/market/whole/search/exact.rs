@@ -61,12 +61,12 @@ impl Search {
                 let Some(node) = self.tree.doubtful.pop() else {
                     break;
                 };
-                self.settle_doubt(node)?;
+                self.resolve_doubtful(node)?;
                 solved += 1;
                 continue;
             };
-            solved += u32::from(node.bound < self.cutoff());
-            child = self.expand(node, self.cutoff())?;
+            solved += u32::from(node.bound < self.tree_cutoff());
+            child = self.expand(node, self.tree_cutoff())?;
         }
         self.tree.open.extend(child);
         let leaves = self
@@ -87,7 +87,7 @@ impl Search {
     }
 
     /// A bound that closes a node.
-    fn cutoff(&self) -> f64 {
+    fn tree_cutoff(&self) -> f64 {
         let goal = self.terms.goal;
         let best = self.best.as_ref().map(|best| best.cost);
         best.map_or_else(
@@ -106,8 +106,8 @@ impl Search {
                 continue;
             };
             let had_none = self.best.is_none();
-            self.round_off(&node, &solution)?;
-            if self.best.is_some() && node.bound >= self.cutoff() {
+            self.try_rounding(&node, &solution)?;
+            if self.best.is_some() && node.bound >= self.tree_cutoff() {
                 break;
             }
             if had_none && self.best.is_some() {
@@ -127,9 +127,9 @@ impl Search {
     }
 
     /// Proves that nothing fits at a node, or finds that something dear may.
-    fn settle_doubt(&mut self, mut node: Node) -> Result<(), Stopped> {
+    fn resolve_doubtful(&mut self, mut node: Node) -> Result<(), Stopped> {
         for factor in OVERLOADS {
-            let cutoff = self.ceiling() + factor * self.spread().max(self.root.bound.abs());
+            let cutoff = self.ceiling() + factor * self.cost_span().max(self.root.bound.abs());
             let care = Care::Exact {
                 is_close: factor > OVERLOADS[1],
                 cutoff,

@@ -5,7 +5,7 @@ use std::{collections::BTreeMap, rc::Rc};
 use super::{
     Search,
     node::{Rule, is_within},
-    pool::{Held, Mix, Pool},
+    pool::{Blend, Held, Pool},
     relax::Care,
 };
 use crate::market::{
@@ -25,13 +25,13 @@ const WORTHWHILE: f64 = 0.1;
 pub(super) struct Incumbent {
     pub cost: f64,
     /// By part.
-    pub mixes: Vec<Mix>,
+    pub blends: Vec<Blend>,
 }
 
 impl Incumbent {
     /// That of an earlier search. Each share stands for a plan that the part can be asked for again.
     pub fn of(best: &Allocation, pool: &mut Pool) -> Self {
-        let mix = |(part, share): (usize, &Share)| {
+        let blend = |(part, share): (usize, &Share)| {
             let offer = Offer {
                 cost: share.cost,
                 index: share.index.clone(),
@@ -52,14 +52,20 @@ impl Incumbent {
         };
         Self {
             cost: best.cost,
-            mixes: best.shares.iter().flatten().enumerate().map(mix).collect(),
+            blends: best
+                .shares
+                .iter()
+                .flatten()
+                .enumerate()
+                .map(blend)
+                .collect(),
         }
     }
 }
 
 impl Search {
     /// The sum of the spans of the costs that the parts have offered, or one if that is zero.
-    pub(super) fn spread(&self) -> f64 {
+    pub(super) fn cost_span(&self) -> f64 {
         let spans = self
             .pool
             .class_of
@@ -79,13 +85,13 @@ impl Search {
             .map(|&class| self.pool.classes[class].range.cost.1);
         dearest.sum::<f64>().max(self.root.bound)
             + self
-                .spread()
+                .cost_span()
                 .max(self.terms.goal.money.costs)
                 .max(self.root.bound.abs())
     }
 
     /// The cost that a heuristic must get below.
-    pub(super) fn aim(&self) -> f64 {
+    pub(super) fn heuristic_cutoff(&self) -> f64 {
         let goal = self.terms.goal;
         let below = |best: &Incumbent| goal.cutoff(best.cost, WORTHWHILE * goal.allowed(best.cost));
         self.best.as_ref().map_or_else(|| self.ceiling(), below)
@@ -99,14 +105,14 @@ impl Search {
         let is_flexible = |part: usize| {
             let class = self.pool.class(part);
             !class.abilities.indivisible
-                || (class.is_flexible() && best.mixes[part][0].0.is_named())
+                || (class.is_flexible() && best.blends[part][0].0.is_named())
         };
-        if self.has_many_parts() || self.is_over() || !(0..best.mixes.len()).any(is_flexible) {
+        if self.has_many_parts() || self.is_over() || !(0..best.blends.len()).any(is_flexible) {
             return Ok(());
         }
         let mut node = self.around_best(&[]);
         if let Some(solution) = self.relax(&mut node, Care::Close)? {
-            self.round_off(&node, &solution)?;
+            self.try_rounding(&node, &solution)?;
         }
         Ok(())
     }
@@ -119,20 +125,21 @@ impl Search {
     }
 
     /// Makes these the best allocation, unless a part cannot do what its twin has offered.
-    pub(super) fn keep(&mut self, mut mixes: Vec<(usize, Mix)>) -> Result<bool, Stopped> {
-        mixes.sort_by_key(|own| own.0);
-        mixes
+    pub(super) fn accept(&mut self, mut blends: Vec<(usize, Blend)>) -> Result<bool, Stopped> {
+        blends.sort_by_key(|own| own.0);
+        blends
             .iter()
             .flat_map(|own| &own.1)
             .for_each(|own| own.0.stays.set(true));
-        let mut mixes: Vec<Mix> = mixes.into_iter().map(|own| own.1).collect();
-        let Some(own) = self.confirmed(&mixes)? else {
+        let mut blends: Vec<Blend> = blends.into_iter().map(|own| own.1).collect();
+        let Some(own) = self.confirmed(&blends)? else {
             return Ok(false);
         };
         let mut totals = self.root.fixed.totals.clone();
         let is_borrowed = !own.is_empty();
-        own.into_iter().for_each(|(part, mix)| mixes[part] = mix);
-        mixes.iter().for_each(|mix| totals.add(mix));
+        own.into_iter()
+            .for_each(|(part, blend)| blends[part] = blend);
+        blends.iter().for_each(|blend| totals.add(blend));
         let Some(violation) = self
             .violation(&totals)
             .filter(|_| !is_borrowed || self.is_better(totals.cost))
@@ -147,19 +154,19 @@ impl Search {
             shares: Vec::new(),
             rounds: BTreeMap::new(),
         };
-        for (&(agent, _), mix) in self.pool.ids.iter().zip(&mixes) {
-            let blend = mix.iter().flat_map(|(held, weight)| {
+        for (&(agent, _), blend) in self.pool.ids.iter().zip(&blends) {
+            let rounds = blend.iter().flat_map(|(held, weight)| {
                 held.rounds().map(move |(query, w)| (query, weight * w))
             });
             let mut share = Share::of(
-                mix.iter().map(|(held, weight)| (&held.offer, *weight)),
+                blend.iter().map(|(held, weight)| (&held.offer, *weight)),
                 &mut sum,
             );
             // An agent that has lost its plans learns a kept choice again from the round that named it.
-            let named = mix
+            let named = blend
                 .iter()
                 .filter_map(|own| Some((own.0.named_in.get()?, 0.0)));
-            for (query, weight) in blend.chain(named) {
+            for (query, weight) in rounds.chain(named) {
                 match share.blend.iter_mut().find(|own| own.0 == query.round) {
                     Some(own) => own.1 += weight,
                     None => share.blend.push((query.round, weight)),
@@ -172,19 +179,19 @@ impl Search {
             allocation.shares.resize(agent + 1, Vec::new());
             allocation.shares[agent].push(share);
         }
-        self.best = Some(Incumbent { cost, mixes });
+        self.best = Some(Incumbent { cost, blends });
         self.link.tell(Report::Found(Box::new(allocation)))?;
         Ok(true)
     }
 
     /// For each part whose blend has a twin's offers, its own offer of that usage.
-    fn confirmed(&mut self, mixes: &[Mix]) -> Result<Option<Vec<(usize, Mix)>>, Stopped> {
+    fn confirmed(&mut self, blends: &[Blend]) -> Result<Option<Vec<(usize, Blend)>>, Stopped> {
         let mut sum = Sum::new(self.root.prices.len());
         let borrowers =
-            (0..mixes.len()).filter(|&part| mixes[part].iter().any(|own| own.0.owner != part));
+            (0..blends.len()).filter(|&part| blends[part].iter().any(|own| own.0.owner != part));
         let pin = |part: usize| {
             let share = Share::of(
-                mixes[part]
+                blends[part]
                     .iter()
                     .map(|(held, weight)| (&held.offer, *weight)),
                 &mut sum,
@@ -214,7 +221,7 @@ impl Search {
         }
         let parts: Vec<(usize, &Rule)> = pinned.iter().map(|own| (own.0, &own.1)).collect();
         let (query, mut offers) = self.query(self.root.prices.clone(), false, &parts)?;
-        let (mut own, mut strangers) = (Vec::new(), Vec::new());
+        let (mut own, mut false_twins) = (Vec::new(), Vec::new());
         for (part, rule, share) in &pinned {
             let is_alike = |offer: &Offer| {
                 let is_plan = !offer.no_plan && !offer.ray && is_within(offer, &rule.limits);
@@ -230,14 +237,14 @@ impl Search {
                     let held: Held = self.pool.hold(*part, offer, query.clone(), false);
                     own.push((*part, vec![(Rc::new(held), 1.0)]));
                 }
-                None => strangers.push(self.pool.class_of[*part]),
+                None => false_twins.push(self.pool.class_of[*part]),
             }
         }
-        strangers.sort_unstable();
-        strangers.dedup();
-        strangers
+        false_twins.sort_unstable();
+        false_twins.dedup();
+        false_twins
             .iter()
             .for_each(|&class| self.pool.dissolve(class));
-        Ok(strangers.is_empty().then_some(own))
+        Ok(false_twins.is_empty().then_some(own))
     }
 }

@@ -2,9 +2,9 @@
 
 use super::{
     Search,
-    frame::Frame,
     model::Model,
     node::Node,
+    presolve::Presolved,
     relax::{Care, Solution},
 };
 use crate::{
@@ -95,29 +95,29 @@ impl Search {
     pub(super) fn conclude(
         &mut self,
         node: &Node,
-        frame: &Frame,
+        presolved: &Presolved,
         model: &Model,
         last: &Proposal,
         care: Care,
     ) -> Solution {
         let rows = model.resources.len();
         // Few parts have too few offers to fit as a rule, and a blend that is forced to says little.
-        let (most_rows, widenings) = match 2 * frame.blocks.len() >= rows {
+        let (most_rows, widenings) = match 2 * presolved.blocks.len() >= rows {
             _ if care.is_close() => (MOST_ROWS_FOR_FIT, WIDENINGS),
             true => (MOST_ROWS, WIDENINGS),
             false => (MOST_ROWS_OF_FEW, 0),
         };
         if rows <= most_rows {
-            return self.vertex(node, frame, widenings, f64::INFINITY).0;
+            return self.vertex(node, presolved, widenings, f64::INFINITY).0;
         }
         let least = self.least_gain(node, Care::Close, f64::INFINITY);
         let weights = self
             .solve_proximal(model, &last.weights, node.step, BLEND_ACCURACY, least)
             .weights;
         Solution {
-            mixes: model.mixes(&weights, false),
-            open: frame.open().collect(),
-            blocks: frame.blocks.clone(),
+            blends: model.blends(&weights, false),
+            open: presolved.open().collect(),
+            blocks: presolved.blocks.clone(),
             fits: false,
         }
     }
@@ -126,16 +126,22 @@ impl Search {
     pub(super) fn vertex(
         &mut self,
         node: &Node,
-        frame: &Frame,
+        presolved: &Presolved,
         widenings: u32,
         cutoff: f64,
     ) -> (Solution, f64, Vec<f64>) {
-        let model = Model::new(frame, node, &self.terms.limits, &self.terms.stretched, None);
+        let model = Model::new(
+            presolved,
+            node,
+            &self.terms.limits,
+            &self.terms.scaled_sizes,
+            None,
+        );
         let reach = Reach {
             radius: model
                 .radius()
                 .unwrap_or(0.0)
-                .max(noise::solver(self.spread())),
+                .max(noise::solver(self.cost_span())),
             widenings,
             work: MOST_WORK,
         };
@@ -146,9 +152,9 @@ impl Search {
         self.pool.clock += 1;
         model.remember(&vertex.weights, self.pool.clock);
         let solution = Solution {
-            blocks: frame.blocks.clone(),
-            mixes: model.mixes(&vertex.weights, true),
-            open: frame.open().collect(),
+            blocks: presolved.blocks.clone(),
+            blends: model.blends(&vertex.weights, true),
+            open: presolved.open().collect(),
             fits: vertex.fits,
         };
         // Prices that overload nothing are the node's own. The others only point a way.
@@ -156,7 +162,7 @@ impl Search {
         let factor = if vertex.fits {
             1.0
         } else {
-            model.reach(&vertex.step, distance)
+            model.step_factor(&vertex.step, distance)
         };
         let step: Vec<f64> = vertex.step.iter().map(|by| factor * by).collect();
         let value = model.value + model.master.assess(&vertex.weights).1;

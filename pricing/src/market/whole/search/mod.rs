@@ -9,13 +9,13 @@ mod branch;
 mod dive;
 mod effort;
 mod exact;
-mod frame;
 mod incumbent;
 mod masters;
 mod model;
 mod neighbourhood;
 mod node;
 mod pool;
+mod presolve;
 mod relax;
 mod rounding;
 mod split;
@@ -25,11 +25,11 @@ pub(super) use self::start::{Extent, Start};
 use self::{
     branch::Branching,
     dive::Dive,
-    effort::{Effort, Mark, Tactic},
+    effort::{Effort, Snapshot, Tactic},
     exact::Tree,
     incumbent::Incumbent,
     node::Node,
-    pool::{Mix, Pool},
+    pool::{Blend, Pool},
     relax::Care,
     start::Terms,
 };
@@ -50,7 +50,7 @@ struct Search {
     pool: Pool,
     root: Node,
     /// By part: its blend in the root's solution.
-    relaxed: Vec<Mix>,
+    relaxed: Vec<Blend>,
     best: Option<Incumbent>,
     tree: Tree,
     effort: Effort,
@@ -100,9 +100,9 @@ impl Search {
             else {
                 break;
             };
-            let before = self.mark();
+            let before = self.snapshot();
             self.apply(tactic)?;
-            self.effort.account(tactic, before, self.mark());
+            self.effort.account(tactic, before, self.snapshot());
         }
         Ok(())
     }
@@ -119,8 +119,8 @@ impl Search {
         self.best.as_ref().map_or(f64::INFINITY, |best| best.cost)
     }
 
-    fn mark(&self) -> Mark {
-        Mark {
+    fn snapshot(&self) -> Snapshot {
+        Snapshot {
             effort: self.effort.spent,
             cost: self.cost(),
             bound: self.tree.bound,
@@ -139,18 +139,18 @@ impl Search {
             (self.root.prices, self.root.step) = (root.prices, root.step);
             self.tree = Tree::new(self.root.clone());
         }
-        let blend = |part: usize| {
+        let of_part = |part: usize| {
             let weighted = self
                 .pool
                 .class(part)
                 .columns
                 .iter()
                 .map(|held| (held.clone(), held.weight.get()));
-            let mut mix: Mix = weighted.filter(|own| own.1 > 0.0).collect();
-            model::normalize(&mut mix);
-            mix
+            let mut blend: Blend = weighted.filter(|own| own.1 > 0.0).collect();
+            model::normalize(&mut blend);
+            blend
         };
-        self.relaxed = (0..self.pool.ids.len()).map(blend).collect();
+        self.relaxed = (0..self.pool.ids.len()).map(of_part).collect();
         Ok(())
     }
 
@@ -220,7 +220,7 @@ impl Search {
     }
 
     /// Between zero and one. The seed is the first round's number, so a search repeats.
-    fn chance(&mut self) -> f64 {
+    fn uniform(&mut self) -> f64 {
         uniform(&mut self.random)
     }
 }

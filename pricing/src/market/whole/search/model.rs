@@ -3,9 +3,9 @@
 use std::rc::Rc;
 
 use super::{
-    frame::Frame,
     node::Node,
-    pool::{Held, Mix},
+    pool::{Blend, Held},
+    presolve::Presolved,
 };
 use crate::{
     market::terms::{Limit, Sense},
@@ -40,14 +40,14 @@ pub(super) struct Model {
 impl Model {
     /// The frame must be complete. With a `clock` it leaves out offers that are neither good nor recent.
     pub fn new(
-        frame: &Frame,
+        presolved: &Presolved,
         node: &Node,
         limits: &[Limit],
         sizes: &[f64],
         clock: Option<u64>,
     ) -> Self {
         let centre = &node.prices;
-        let resources: Vec<_> = frame
+        let resources: Vec<_> = presolved
             .open()
             .map(|i| (i, limits[i].sense.sign() / sizes[i]))
             .collect();
@@ -58,16 +58,16 @@ impl Model {
             .for_each(|(place, own)| places[own.0] = Some(place));
         let slope = resources
             .iter()
-            .map(|&(i, factor)| -frame.remaining[i] * factor);
+            .map(|&(i, factor)| -presolved.remaining[i] * factor);
         let floor = |&(i, factor): &(usize, f64)| {
             (limits[i].sense != Sense::Equal).then(|| -centre[i] / factor)
         };
         let mut master = Master::new(slope.collect(), resources.iter().map(floor).collect());
-        let mut value = node.fixed.totals.cost - dot(centre, &frame.remaining);
+        let mut value = node.fixed.totals.cost - dot(centre, &presolved.remaining);
         let (mut origins, mut bases, mut rows) = (Vec::new(), Vec::new(), Rows::default());
         let most =
-            (BEST_PER_RESOURCE * resources.len() / frame.blocks.len().max(1)).max(LEAST_BEST);
-        for (number, block) in frame.blocks.iter().enumerate() {
+            (BEST_PER_RESOURCE * resources.len() / presolved.blocks.len().max(1)).max(LEAST_BEST);
+        for (number, block) in presolved.blocks.iter().enumerate() {
             let count = block.count();
             let mut points: Vec<_> = block
                 .points()
@@ -155,26 +155,26 @@ impl Model {
     }
 
     /// By block: the blend of each of its parts.
-    pub fn mixes(&self, weights: &[f64], is_vertex: bool) -> Vec<Mix> {
-        let (mut mixes, least) = (
-            vec![Mix::new(); self.bases.len()],
+    pub fn blends(&self, weights: &[f64], is_vertex: bool) -> Vec<Blend> {
+        let (mut blends, least) = (
+            vec![Blend::new(); self.bases.len()],
             if is_vertex { 0.0 } else { ZERO_WEIGHT },
         );
         for ((block, held, factor), &weight) in
             self.rows.iter().zip(weights).filter(|own| *own.1 > least)
         {
-            mixes[*block].push((held.clone(), factor * weight));
+            blends[*block].push((held.clone(), factor * weight));
         }
-        for (mix, base) in mixes.iter_mut().zip(&self.bases) {
-            if !normalize(mix) {
-                mix.push((base.clone(), 1.0));
+        for (blend, base) in blends.iter_mut().zip(&self.bases) {
+            if !normalize(blend) {
+                blend.push((base.clone(), 1.0));
             }
         }
-        mixes
+        blends
     }
 
     /// The multiple of the `step` that is more than enough to gain `distance`.
-    pub fn reach(&self, step: &[f64], distance: f64) -> f64 {
+    pub fn step_factor(&self, step: &[f64], distance: f64) -> f64 {
         let factor = OVERSHOOT * distance / self.master.gain(step);
         if factor > 0.0 && factor.is_finite() {
             factor
@@ -211,13 +211,14 @@ impl Model {
 }
 
 /// Makes the weights of the ordinary offers sum to one. False if there are none.
-pub(super) fn normalize(mix: &mut Mix) -> bool {
-    let total: f64 = mix
+pub(super) fn normalize(blend: &mut Blend) -> bool {
+    let total: f64 = blend
         .iter()
         .filter(|own| !own.0.offer.ray)
         .map(|own| own.1)
         .sum();
-    mix.iter_mut()
+    blend
+        .iter_mut()
         .filter(|own| !own.0.offer.ray)
         .for_each(|own| own.1 /= total);
     total > 0.0

@@ -9,7 +9,7 @@ use super::{
     dive::{Dive, core_size},
     effort::Tactic,
     node::{Node, Rule},
-    pool::Mix,
+    pool::Blend,
     relax::Care,
 };
 use crate::market::{
@@ -54,7 +54,7 @@ impl Search {
         }
         .max(2.0)
         .min(most);
-        let count = (size + self.chance()) as usize;
+        let count = (size + self.uniform()) as usize;
         let node = if tactic == Tactic::FreeResources {
             self.with_free_resources(count)
         } else {
@@ -86,19 +86,19 @@ impl Search {
     /// The root with all but the `free` parts, in rising order, settled on their choices in the best allocation.
     pub(super) fn around_best(&self, free: &[usize]) -> Node {
         let (mut kept, mut fixed) = (Vec::new(), Vec::new());
-        let mixes = self
+        let blends = self
             .best
             .iter()
-            .flat_map(|best| best.mixes.iter().enumerate());
-        for (part, mix) in mixes.filter(|own| free.binary_search(&own.0).is_err()) {
-            let (class, held) = (self.pool.class(part), &mix[0].0);
+            .flat_map(|best| best.blends.iter().enumerate());
+        for (part, blend) in blends.filter(|own| free.binary_search(&own.0).is_err()) {
+            let (class, held) = (self.pool.class(part), &blend[0].0);
             if !class.abilities.indivisible {
                 continue;
             }
             if class.is_flexible() && held.is_named() && !self.has_many_parts() {
                 kept.push((part, Rc::new(Rule::default().keeping(held))));
             } else {
-                fixed.push((part, mix.clone()));
+                fixed.push((part, blend.clone()));
             }
         }
         self.root.with(kept).fixing(fixed)
@@ -106,7 +106,7 @@ impl Search {
 
     /// What the part uses in the relaxed solution, less what it uses in the best allocation, by size.
     fn disagreement(&self, part: usize, sum: &mut Sum) -> Entries {
-        let best = self.best.iter().flat_map(|best| &best.mixes[part]);
+        let best = self.best.iter().flat_map(|best| &best.blends[part]);
         best.for_each(|(held, weight)| sum.add(-weight, &held.offer));
         self.relaxed[part]
             .iter()
@@ -121,15 +121,16 @@ impl Search {
 
     /// What the part's plan in the best allocation costs at the root's prices, beyond its relaxed blend.
     fn regret(&self, part: usize) -> f64 {
-        let value = |mix: &Mix| {
-            mix.iter()
+        let value = |blend: &Blend| {
+            blend
+                .iter()
                 .map(|(held, w)| w * held.offer.value(&self.root.prices))
                 .sum::<f64>()
         };
         let best = self
             .best
             .as_ref()
-            .map_or(0.0, |best| value(&best.mixes[part]));
+            .map_or(0.0, |best| value(&best.blends[part]));
         (best - value(&self.relaxed[part])).max(0.0)
     }
 
@@ -191,17 +192,17 @@ impl Search {
     /// The root with all but this many resources pinned to those who use them in the best allocation.
     fn with_free_resources(&mut self, count: usize) -> Node {
         let resources = self.root.prices.len();
-        let (mut sum, mut doubts) = (Sum::new(resources), vec![0.0; resources]);
+        let (mut sum, mut disagreements) = (Sum::new(resources), vec![0.0; resources]);
         for part in 0..self.pool.ids.len() {
             let (index, by) = self.disagreement(part, &mut sum);
             index
                 .iter()
                 .zip(by)
-                .for_each(|(&i, by)| doubts[i as usize] += by.abs());
+                .for_each(|(&i, by)| disagreements[i as usize] += by.abs());
         }
-        let mean = (doubts.iter().sum::<f64>() / resources as f64).max(f64::MIN_POSITIVE);
+        let mean = (disagreements.iter().sum::<f64>() / resources as f64).max(f64::MIN_POSITIVE);
         let mut ranked: Vec<(usize, f64)> = (0..resources)
-            .map(|i| (i, self.draw(BASE_RESOURCE_WEIGHT + doubts[i] / mean)))
+            .map(|i| (i, self.draw(BASE_RESOURCE_WEIGHT + disagreements[i] / mean)))
             .collect();
         ranked.sort_by(|a, b| b.1.total_cmp(&a.1));
         let mut is_pinned = self.pool.is_integral.clone();
@@ -209,14 +210,14 @@ impl Search {
             .iter()
             .take(count)
             .for_each(|own| is_pinned[own.0] = false);
-        let mixes = self
+        let blends = self
             .best
             .iter()
-            .flat_map(|best| best.mixes.iter().enumerate());
-        let limited = mixes
+            .flat_map(|best| best.blends.iter().enumerate());
+        let limited = blends
             .filter(|own| self.pool.class(own.0).abilities.indivisible)
-            .map(|(part, mix)| {
-                let pins = mix[0]
+            .map(|(part, blend)| {
+                let pins = blend[0]
                     .0
                     .offer
                     .entries()
@@ -233,6 +234,6 @@ impl Search {
 
     /// The greatest of such draws goes to each weight in proportion (Efraimidis and Spirakis).
     fn draw(&mut self, weight: f64) -> f64 {
-        self.chance().ln() / weight
+        self.uniform().ln() / weight
     }
 }

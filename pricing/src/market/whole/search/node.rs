@@ -2,7 +2,7 @@
 
 use std::{collections::HashMap, rc::Rc, sync::Arc};
 
-use super::pool::{Held, Mix};
+use super::pool::{Blend, Held};
 use crate::market::{
     noise,
     terms::Offer,
@@ -31,7 +31,7 @@ pub(super) struct Totals {
 
 /// The parts that take no more part in a tree.
 pub(super) struct Fixed {
-    pub mixes: Vec<(usize, Mix)>,
+    pub blends: Vec<(usize, Blend)>,
     pub totals: Totals,
 }
 
@@ -117,8 +117,8 @@ impl Rule {
 }
 
 impl Totals {
-    pub fn add(&mut self, mix: &Mix) {
-        for (held, weight) in mix {
+    pub fn add(&mut self, blend: &Blend) {
+        for (held, weight) in blend {
             self.cost += weight * held.offer.cost;
             for (i, usage) in held.offer.entries() {
                 self.usage[i] += weight * usage;
@@ -138,7 +138,7 @@ impl Node {
         };
         Self {
             fixed: Rc::new(Fixed {
-                mixes: Vec::new(),
+                blends: Vec::new(),
                 totals,
             }),
             rules: (0..parts).map(|part| (part, free.clone())).collect(),
@@ -162,19 +162,19 @@ impl Node {
     }
 
     /// The same with some more parts fixed to these plans.
-    pub fn fixing(&self, mixes: impl IntoIterator<Item = (usize, Mix)>) -> Self {
-        let mut mixes: HashMap<usize, Mix> = mixes.into_iter().collect();
+    pub fn fixing(&self, blends: impl IntoIterator<Item = (usize, Blend)>) -> Self {
+        let mut blends: HashMap<usize, Blend> = blends.into_iter().collect();
         let mut fixed = Fixed {
-            mixes: self.fixed.mixes.clone(),
+            blends: self.fixed.blends.clone(),
             totals: self.fixed.totals.clone(),
         };
         let mut node = self.clone();
         node.rules.retain(|&(part, _)| {
-            let Some(mix) = mixes.remove(&part) else {
+            let Some(blend) = blends.remove(&part) else {
                 return true;
             };
-            fixed.totals.add(&mix);
-            fixed.mixes.push((part, mix));
+            fixed.totals.add(&blend);
+            fixed.blends.push((part, blend));
             false
         });
         node.fixed = Rc::new(fixed);

@@ -54,7 +54,7 @@ impl Held {
 }
 
 /// Offers with their weights.
-pub(super) type Mix = Vec<(Rc<Held>, f64)>;
+pub(super) type Blend = Vec<(Rc<Held>, f64)>;
 
 /// One part, or several twins.
 #[derive(Clone)]
@@ -102,12 +102,12 @@ impl Pool {
             additions: 0,
             room: usize::MAX,
         };
-        let mut by_mark = HashMap::new();
+        let mut by_signature = HashMap::new();
         for (owner, part) in parts.into_iter().enumerate() {
             let fresh = pool.classes.len();
-            let class = part
-                .mark
-                .map_or(fresh, |mark| *by_mark.entry(mark).or_insert(fresh));
+            let class = part.signature.map_or(fresh, |signature| {
+                *by_signature.entry(signature).or_insert(fresh)
+            });
             if class == fresh {
                 pool.classes.push(Class {
                     abilities: part.abilities,
@@ -119,7 +119,7 @@ impl Pool {
             }
             pool.class_of.push(class);
             for (offer, origin, weight) in part.offers {
-                pool.keep(owner, offer, origin, true)
+                pool.insert(owner, offer, origin, true)
                     .0
                     .weight
                     .update(|own| own + weight);
@@ -136,10 +136,10 @@ impl Pool {
 
     /// Returns the offer as held, and whether it is new.
     pub fn add(&mut self, owner: usize, offer: Offer, origin: Arc<Query>) -> (Rc<Held>, bool) {
-        self.keep(owner, offer, origin, false)
+        self.insert(owner, offer, origin, false)
     }
 
-    fn keep(
+    fn insert(
         &mut self,
         owner: usize,
         offer: Offer,

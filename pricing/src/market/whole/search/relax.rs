@@ -4,11 +4,11 @@ use super::{
     Search,
     ask::Whom,
     block::Block,
-    frame::{Frame, State},
     masters::{LENGTHENING, MOST_ROWS, WIDENINGS},
     model::Model,
     node::Node,
-    pool::Mix,
+    pool::Blend,
+    presolve::{Presolved, State},
 };
 use crate::{
     market::{noise, propose::Parameter, whole::link::Stopped},
@@ -57,7 +57,7 @@ pub(super) enum Care {
 pub(super) struct Solution {
     pub blocks: Vec<Block>,
     /// By block: the blend of each of its parts.
-    pub mixes: Vec<Mix>,
+    pub blends: Vec<Blend>,
     pub open: Vec<usize>,
     pub fits: bool,
 }
@@ -71,7 +71,7 @@ impl Care {
     }
 
     /// Whether it does without the short cuts that can spoil a proof.
-    fn is_last_resort(self) -> bool {
+    fn is_without_shortcuts(self) -> bool {
         matches!(self, Self::Exact { is_close: true, .. })
     }
 
@@ -125,11 +125,12 @@ impl Progress {
     }
 
     /// Takes a serious step or a null step.
-    fn observe(&mut self, node: &mut Node, frame: &Frame) {
+    fn observe(&mut self, node: &mut Node, presolved: &Presolved) {
         if let Some((prices, gain, binding)) = self.trial.take() {
-            let share = (frame.value(node, &prices) - frame.value(node, &node.prices)) / gain;
-            self.parameter.adapt(share, binding);
-            if share > SERIOUS && !frame.has_paying_ray(&prices) {
+            let ratio =
+                (presolved.value(node, &prices) - presolved.value(node, &node.prices)) / gain;
+            self.parameter.adapt(ratio, binding);
+            if ratio > SERIOUS && !presolved.has_paying_ray(&prices) {
                 (node.prices, self.fruitless) = (prices, 0);
             }
         }
@@ -148,7 +149,7 @@ impl Search {
             cutoff: match care {
                 Care::Exact { cutoff, .. } => cutoff,
                 Care::Root => self.ceiling(),
-                _ => self.aim(),
+                _ => self.heuristic_cutoff(),
             },
             parameter: Parameter::new(node.step),
             surcharge: self.surcharge(node),
@@ -157,32 +158,37 @@ impl Search {
             fruitless: 0,
             trial: None,
         };
-        let mut frame = Frame::new(node, &self.pool, &self.terms.limits);
+        let mut presolved = Presolved::new(node, &self.pool, &self.terms.limits);
         while node.bound < progress.cutoff {
             if self.link.is_stopped() {
                 return Err(Stopped);
             }
             // Closing resources saves work, but rests on a guess, which can leave a part without a plan.
-            frame.update(node, &self.pool, &self.terms.limits, !care.is_last_resort());
-            let idle = frame
+            presolved.update(
+                node,
+                &self.pool,
+                &self.terms.limits,
+                !care.is_without_shortcuts(),
+            );
+            let idle = presolved
                 .states
                 .iter()
                 .zip(&mut node.prices)
                 .filter(|own| *own.0 == State::Idle);
             idle.for_each(|(_, price)| *price = 0.0);
-            let next = if frame.is_overfull && !progress.is_exact() {
+            let next = if presolved.is_overfull && !progress.is_exact() {
                 Next::GiveUp
-            } else if frame.is_complete() {
-                progress.observe(node, &frame);
-                let by_vertex = self.step_by_vertex(node, &frame, &mut progress);
-                by_vertex.unwrap_or_else(|| self.proximal_step(node, &frame, &mut progress))
+            } else if presolved.is_complete() {
+                progress.observe(node, &presolved);
+                let by_vertex = self.step_by_vertex(node, &presolved, &mut progress);
+                by_vertex.unwrap_or_else(|| self.proximal_step(node, &presolved, &mut progress))
             } else if progress.is_spent() {
                 Next::GiveUp
             } else {
                 Next::Ask(node.prices.clone())
             };
             match next {
-                Next::Ask(prices) => self.price(node, &frame, &prices, &mut progress)?,
+                Next::Ask(prices) => self.price(node, &presolved, &prices, &mut progress)?,
                 Next::Solved(solution) => return Ok(Some(solution)),
                 Next::GiveUp => break,
             }
@@ -193,17 +199,17 @@ impl Search {
     fn price(
         &mut self,
         node: &mut Node,
-        frame: &Frame,
+        presolved: &Presolved,
         prices: &[f64],
         progress: &mut Progress,
     ) -> Result<(), Stopped> {
-        let prices = frame.charged(prices, progress.surcharge);
-        let heard = self.ask(node, frame, prices.clone(), progress.care.whom())?;
+        let prices = presolved.charged(prices, progress.surcharge);
+        let heard = self.ask(node, presolved, prices.clone(), progress.care.whom())?;
         let is_gain = heard.bound > node.bound;
         if is_gain {
             (node.bound, node.proof) = (heard.bound, prices);
         }
-        if heard.is_trespass {
+        if heard.uses_closed {
             progress.surcharge *= SURCHARGE_GROWTH;
         }
         progress.fruitless = if heard.is_new || is_gain {
@@ -219,18 +225,22 @@ impl Search {
     fn step_by_vertex(
         &mut self,
         node: &mut Node,
-        frame: &Frame,
+        presolved: &Presolved,
         progress: &mut Progress,
     ) -> Option<Next> {
-        let (blocks, rows, care) = (frame.blocks.len(), frame.open().count(), progress.care);
+        let (blocks, rows, care) = (
+            presolved.blocks.len(),
+            presolved.open().count(),
+            progress.care,
+        );
         // A degenerate vertex can have such high prices that their noise eats up the bound.
-        let is_close_model = !care.is_last_resort()
+        let is_close_model = !care.is_without_shortcuts()
             && (blocks >= BLOCKS_PER_RESOURCE * rows || rows <= FEW_RESOURCES);
         let is_worth_a_try = care == Care::Quick && progress.asked == 0 && 2 * blocks >= rows;
         if care != Care::Held && (rows > MOST_ROWS || !(is_close_model || is_worth_a_try)) {
             return None;
         }
-        let (solution, value, prices) = self.vertex(node, frame, WIDENINGS, progress.cutoff);
+        let (solution, value, prices) = self.vertex(node, presolved, WIDENINGS, progress.cutoff);
         let enough = match care {
             Care::Quick => VERTEX_TOLERANCE * self.distance(node, progress.cutoff),
             _ => self.least_gain(node, care, progress.cutoff),
@@ -256,13 +266,18 @@ impl Search {
         Some(Next::Solved(solution))
     }
 
-    fn proximal_step(&mut self, node: &mut Node, frame: &Frame, progress: &mut Progress) -> Next {
+    fn proximal_step(
+        &mut self,
+        node: &mut Node,
+        presolved: &Presolved,
+        progress: &mut Progress,
+    ) -> Next {
         let Progress { care, cutoff, .. } = *progress;
         let model = Model::new(
-            frame,
+            presolved,
             node,
             &self.terms.limits,
-            &self.terms.stretched,
+            &self.terms.scaled_sizes,
             Some(self.pool.clock),
         );
         let least = self.least_gain(node, care, cutoff);
@@ -275,15 +290,15 @@ impl Search {
                 .parameter
                 .step
                 .min(LENGTHENING * self.root.step.max(node.step));
-            return Next::Solved(self.conclude(node, frame, &model, &proposal, care));
+            return Next::Solved(self.conclude(node, presolved, &model, &proposal, care));
         }
         if !is_step {
             return Next::Ask(node.prices.clone());
         }
         let distance = (cutoff - node.bound.min(model.value)).max(least);
-        let share = model.reach(&proposal.step, distance).min(1.0);
-        progress.parameter.step *= share;
-        let step: Vec<f64> = proposal.step.iter().map(|by| share * by).collect();
+        let factor = model.step_factor(&proposal.step, distance).min(1.0);
+        progress.parameter.step *= factor;
+        let step: Vec<f64> = proposal.step.iter().map(|by| factor * by).collect();
         let (prices, gain) = (
             model.prices(&node.prices, &self.terms.limits, &step),
             model.master.gain(&step),
@@ -295,7 +310,7 @@ impl Search {
     /// About how much dearer than its bound a node may become and still be of use.
     fn distance(&self, node: &Node, cutoff: f64) -> f64 {
         let money = self.terms.goal.money.costs.max(node.bound.abs());
-        (cutoff - node.bound).min(MOST_GAP * if money > 0.0 { money } else { self.spread() })
+        (cutoff - node.bound).min(MOST_GAP * if money > 0.0 { money } else { self.cost_span() })
     }
 
     pub(super) fn least_gain(&self, node: &Node, care: Care, cutoff: f64) -> f64 {
@@ -307,7 +322,7 @@ impl Search {
         };
         least
             .max(noise::master(self.terms.goal.money.costs))
-            .max(noise::linear_algebra(self.spread()))
+            .max(noise::linear_algebra(self.cost_span()))
     }
 
     /// A price for all that a part can take of a closed resource, which as a rule keeps it away.

@@ -4,7 +4,7 @@ use super::{
     Search,
     model::normalize,
     node::{Node, Totals},
-    pool::Mix,
+    pool::Blend,
     relax::Solution,
 };
 use crate::market::{
@@ -20,10 +20,14 @@ use crate::market::{
 pub(super) const WHOLE: f64 = 1e-9;
 
 /// The choices in an indivisible part's blend, heaviest first. Each is its offers, heaviest first.
-pub(super) fn choices(mix: &Mix) -> Vec<(Mix, f64)> {
-    let mut points: Mix = mix.iter().filter(|own| !own.0.offer.ray).cloned().collect();
+pub(super) fn choices(blend: &Blend) -> Vec<(Blend, f64)> {
+    let mut points: Blend = blend
+        .iter()
+        .filter(|own| !own.0.offer.ray)
+        .cloned()
+        .collect();
     points.sort_by(|a, b| b.1.total_cmp(&a.1));
-    let mut choices: Vec<(Mix, f64)> = Vec::new();
+    let mut choices: Vec<(Blend, f64)> = Vec::new();
     for (held, weight) in points {
         match choices
             .iter_mut()
@@ -42,16 +46,16 @@ pub(super) fn choices(mix: &Mix) -> Vec<(Mix, f64)> {
 
 impl Search {
     /// Gives each part its heaviest choice. Also says whether the solution had only one for each.
-    pub(super) fn rounded(&self, solution: &Solution) -> (Vec<(usize, Mix)>, bool) {
-        let (mut mixes, mut is_whole) = (Vec::new(), true);
-        for (block, mix) in solution.blocks.iter().zip(&solution.mixes) {
+    pub(super) fn rounded(&self, solution: &Solution) -> (Vec<(usize, Blend)>, bool) {
+        let (mut blends, mut is_whole) = (Vec::new(), true);
+        for (block, blend) in solution.blocks.iter().zip(&solution.blends) {
             if !self.pool.classes[block.class].abilities.indivisible {
-                mixes.extend(block.parts.iter().map(|&part| (part, mix.clone())));
+                blends.extend(block.parts.iter().map(|&part| (part, blend.clone())));
                 continue;
             }
-            let rays = || mix.iter().filter(|own| own.0.offer.ray);
+            let rays = || blend.iter().filter(|own| own.0.offer.ray);
             is_whole &= rays().all(|own| is_continuous(&own.0.offer));
-            let mut choices = choices(mix);
+            let mut choices = choices(blend);
             for (own, count) in &mut choices {
                 *count *= block.count();
                 is_whole &= (*count - count.round()).abs() <= WHOLE * block.count();
@@ -60,32 +64,36 @@ impl Search {
             }
             for &part in &block.parts {
                 let most = choices.iter_mut().rev().max_by(|a, b| a.1.total_cmp(&b.1));
-                mixes.extend(most.map(|(own, count)| {
+                blends.extend(most.map(|(own, count)| {
                     *count -= 1.0;
                     (part, own.clone())
                 }));
             }
         }
-        (mixes, is_whole)
+        (blends, is_whole)
     }
 
     /// Keeps the rounded solution if it fits and is the best so far. Says whether it was whole and fits.
-    pub(super) fn round_off(&mut self, node: &Node, solution: &Solution) -> Result<bool, Stopped> {
-        let (mixes, is_whole) = self.rounded(solution);
-        let Some(cost) = self.cost_if_fit(&node.fixed.totals, &mixes) else {
+    pub(super) fn try_rounding(
+        &mut self,
+        node: &Node,
+        solution: &Solution,
+    ) -> Result<bool, Stopped> {
+        let (blends, is_whole) = self.rounded(solution);
+        let Some(cost) = self.cost_if_fit(&node.fixed.totals, &blends) else {
             return Ok(false);
         };
         if !self.is_better(cost) {
             return Ok(is_whole);
         }
-        let all = node.fixed.mixes.iter().cloned().chain(mixes);
-        let is_kept = self.keep(all.collect())?;
-        Ok(is_whole && is_kept)
+        let all = node.fixed.blends.iter().cloned().chain(blends);
+        let is_accepted = self.accept(all.collect())?;
+        Ok(is_whole && is_accepted)
     }
 
-    fn cost_if_fit(&self, fixed: &Totals, mixes: &[(usize, Mix)]) -> Option<f64> {
+    fn cost_if_fit(&self, fixed: &Totals, blends: &[(usize, Blend)]) -> Option<f64> {
         let mut totals = fixed.clone();
-        mixes.iter().for_each(|(_, mix)| totals.add(mix));
+        blends.iter().for_each(|(_, blend)| totals.add(blend));
         self.violation(&totals).map(|_| totals.cost)
     }
 

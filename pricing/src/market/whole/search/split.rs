@@ -6,7 +6,7 @@ use super::{
     Search,
     block::Block,
     node::{Node, Rule},
-    pool::Mix,
+    pool::Blend,
     relax::Solution,
 };
 use crate::market::{
@@ -35,14 +35,14 @@ impl Search {
     /// Two children that between them have every plan of the node, split at the usage that is least decided.
     /// The likelier comes first.
     pub(super) fn split(&self, node: &Node, solution: &Solution) -> Option<[Node; 2]> {
-        let is_blend = |(block, mix): (&Block, &Mix)| {
-            let offers = mix.iter().map(|own| &own.0.offer);
+        let is_blend = |(block, blend): (&Block, &Blend)| {
+            let offers = blend.iter().map(|own| &own.0.offer);
             self.pool.classes[block.class].abilities.indivisible && !are_whole(offers)
         };
         let is_blend: Vec<bool> = solution
             .blocks
             .iter()
-            .zip(&solution.mixes)
+            .zip(&solution.blends)
             .map(is_blend)
             .collect();
         let is_open = |own: &&Spread| {
@@ -93,12 +93,12 @@ impl Search {
     /// For each block that can limit its usage, and each open resource that its blend uses.
     pub(super) fn spreads(&self, solution: &Solution) -> Vec<Spread> {
         let mut spreads = Vec::new();
-        for (number, (block, mix)) in solution.blocks.iter().zip(&solution.mixes).enumerate() {
+        for (number, (block, blend)) in solution.blocks.iter().zip(&solution.blends).enumerate() {
             let able = self.pool.classes[block.class].abilities;
             if !able.limits_usage || !able.indivisible {
                 continue;
             }
-            let mut resources: Vec<usize> = mix
+            let mut resources: Vec<usize> = blend
                 .iter()
                 .flat_map(|own| own.0.offer.entries())
                 .map(|e| e.0)
@@ -106,16 +106,16 @@ impl Search {
             resources.sort_unstable();
             resources.dedup();
             resources.retain(|i| solution.open.binary_search(i).is_ok());
-            spreads.extend(resources.into_iter().map(|i| Spread::of(number, i, mix)));
+            spreads.extend(resources.into_iter().map(|i| Spread::of(number, i, blend)));
         }
         spreads
     }
 }
 
 impl Spread {
-    fn of(block: usize, resource: usize, mix: &Mix) -> Self {
+    fn of(block: usize, resource: usize, blend: &Blend) -> Self {
         let usage = |is_ray: bool| {
-            let own = mix.iter().filter(move |own| own.0.offer.ray == is_ray);
+            let own = blend.iter().filter(move |own| own.0.offer.ray == is_ray);
             own.map(|(held, weight)| (held.offer.usage_of(resource), *weight))
         };
         let mut points: Vec<(f64, f64)> = usage(false).collect();

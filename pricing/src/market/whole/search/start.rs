@@ -30,7 +30,7 @@ pub(super) struct Part {
     pub id: (usize, usize),
     pub abilities: Abilities,
     /// What it has in common with its twins.
-    pub mark: Option<u64>,
+    pub signature: Option<u64>,
     pub range: Range,
     /// Each with its weight in the relaxed solution.
     pub offers: Vec<(Offer, Arc<Query>, f64)>,
@@ -42,7 +42,7 @@ pub(super) struct Terms {
     pub limits: Vec<Limit>,
     /// By resource: its size, the same in the proximal term, and how far it is widened for noise.
     pub sizes: Vec<f64>,
-    pub stretched: Vec<f64>,
+    pub scaled_sizes: Vec<f64>,
     pub slack: Vec<f64>,
     pub goal: Goal,
     /// If not, the first bound is what it would be if every offer were exact.
@@ -101,9 +101,9 @@ impl Start {
                 parts.push(Part {
                     id: (member.agent, member.part),
                     abilities: whole.abilities[member.agent],
-                    mark: whole
+                    signature: whole
                         .twins
-                        .mark(member.agent, member.part)
+                        .signature(member.agent, member.part)
                         .filter(|_| may_share),
                     range,
                     offers,
@@ -114,13 +114,13 @@ impl Start {
         let sizes = market.sizes.get(&market.limits, store);
         let metric = market.proposer.as_ref().and_then(|own| own.metric(&sizes));
         let money = (goal.money.costs + goal.money.payments).max(f64::MIN_POSITIVE.sqrt());
-        let (stretched, step) = metric.unwrap_or_else(|| (sizes.clone(), FIRST_STEP * money));
+        let (scaled_sizes, step) = metric.unwrap_or_else(|| (sizes.clone(), FIRST_STEP * money));
         Some(Self {
             terms: Terms {
                 extent,
                 limits: market.limits.clone(),
                 sizes,
-                stretched,
+                scaled_sizes,
                 slack: store.slack.clone(),
                 goal,
                 is_bound_proven: proven.is_some(),

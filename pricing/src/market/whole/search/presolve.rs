@@ -28,7 +28,7 @@ pub(super) enum State {
     Closed(f64),
 }
 
-pub(super) struct Frame {
+pub(super) struct Presolved {
     pub blocks: Vec<Block>,
     /// By resource.
     pub states: Vec<State>,
@@ -40,7 +40,7 @@ pub(super) struct Frame {
     additions: u64,
 }
 
-impl Frame {
+impl Presolved {
     /// Its blocks have no offers before its first update.
     pub fn new(node: &Node, pool: &Pool, limits: &[Limit]) -> Self {
         let left = limits.iter().zip(&node.fixed.totals.usage);
