@@ -5,3 +5,4 @@ mod save;
 pub mod schema;
 
 pub use restore::Damaged;
+pub(super) use restore::is_index;

@@ -24,6 +24,12 @@ fn require(holds: bool) -> Result<(), Damaged> {
     holds.then_some(()).ok_or(Damaged)
 }
 
+/// Whether `index` names one of the `resources` for each of this many `values`, in rising order.
+pub(in crate::market) fn is_index(index: &[u32], values: usize, resources: usize) -> bool {
+    let within = index.last().is_none_or(|&last| (last as usize) < resources);
+    within && index.len() == values && index.is_sorted_by(|a, b| a < b)
+}
+
 /// The problem that the stored market must fit.
 struct Reader<'a> {
     limits: &'a [Limit],
@@ -212,10 +218,7 @@ impl Reader<'_> {
             ray,
             choice,
         } = saved;
-        let within = index
-            .last()
-            .is_none_or(|&last| (last as usize) < self.limits.len());
-        require(within && index.len() == usage.len() && index.is_sorted_by(|a, b| a < b))?;
+        require(is_index(&index, usage.len(), self.limits.len()))?;
         Ok(Offer {
             cost,
             index,

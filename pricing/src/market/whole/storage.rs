@@ -15,7 +15,7 @@ use super::{
     search::Extent,
     terms::{self, Interval},
 };
-use crate::market::{Damaged, report, schema, store};
+use crate::market::{Damaged, report, schema, storage::is_index, store};
 
 #[derive(Clone, PartialEq, Message)]
 pub struct Whole {
@@ -194,11 +194,6 @@ fn save_share(share: &report::Share) -> Share {
         rounds,
         weights,
     }
-}
-
-fn is_index(index: &[u32], values: usize, resources: usize) -> bool {
-    let within = index.last().is_none_or(|&last| (last as usize) < resources);
-    within && index.len() == values && index.is_sorted_by(|a, b| a < b)
 }
 
 fn restore_share(saved: Share, resources: usize) -> Result<report::Share, Damaged> {

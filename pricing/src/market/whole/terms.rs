@@ -32,6 +32,17 @@ pub struct Interval {
     pub upper: f64,
 }
 
+impl Interval {
+    /// Allows only this usage.
+    pub(super) fn exactly(resource: u32, usage: f64) -> Self {
+        Self {
+            resource,
+            lower: usage,
+            upper: usage,
+        }
+    }
+}
+
 /// The plans among which a part is to pick its best.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Restriction {

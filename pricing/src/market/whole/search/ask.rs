@@ -102,23 +102,15 @@ impl Search {
     /// Asks every part freely, so that the market has these prices and their bound too.
     pub(super) fn publish_prices(&mut self, prices: &[f64]) -> Result<(), Stopped> {
         let (query, mut offers) = self.query(prices.to_vec(), false, &[])?;
-        let mut bound = -dot(
-            prices,
-            &self
-                .terms
-                .limits
-                .iter()
-                .map(|own| own.capacity)
-                .collect::<Vec<_>>(),
-        );
+        let mut bound = -dot(prices, &self.terms.capacities());
         for part in 0..self.pool.ids.len() {
             let offer = offers.remove(&part).filter(|offer| !offer.no_plan);
             bound += offer
                 .as_ref()
                 .map_or(f64::NEG_INFINITY, |offer| claim(offer, prices));
-            offer
-                .into_iter()
-                .for_each(|offer| drop(self.pool.add(part, offer, query.clone())));
+            if let Some(offer) = offer {
+                self.pool.add(part, offer, query.clone());
+            }
         }
         self.root.bound = self.root.bound.max(bound - self.noise(prices, 0.0));
         Ok(())

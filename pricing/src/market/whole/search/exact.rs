@@ -166,8 +166,7 @@ impl Search {
             .collect();
         let (query, offers) = self.query(direction, true, &parts)?;
         let (direction, terms) = (&query.prices, &self.terms);
-        let capacities: Vec<f64> = terms.limits.iter().map(|limit| limit.capacity).collect();
-        let (mut least, mut usage) = (-dot(direction, &capacities), 0.0);
+        let (mut least, mut usage) = (-dot(direction, &terms.capacities()), 0.0);
         for (part, rule) in parts {
             match offers.get(&part) {
                 Some(offer) if offer.no_plan => return Ok(self.is_excluded(part, rule)),

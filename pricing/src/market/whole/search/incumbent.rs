@@ -158,10 +158,7 @@ impl Search {
             let rounds = blend.iter().flat_map(|(held, weight)| {
                 held.rounds().map(move |(query, w)| (query, weight * w))
             });
-            let mut share = Share::of(
-                blend.iter().map(|(held, weight)| (&held.offer, *weight)),
-                &mut sum,
-            );
+            let mut share = share_of(blend, &mut sum);
             // An agent that has lost its plans learns a kept choice again from the round that named it.
             let named = blend
                 .iter()
@@ -190,12 +187,7 @@ impl Search {
         let borrowers =
             (0..blends.len()).filter(|&part| blends[part].iter().any(|own| own.0.owner != part));
         let pin = |part: usize| {
-            let share = Share::of(
-                blends[part]
-                    .iter()
-                    .map(|(held, weight)| (&held.offer, *weight)),
-                &mut sum,
-            );
+            let share = share_of(&blends[part], &mut sum);
             let limits = self
                 .pool
                 .class(part)
@@ -207,11 +199,7 @@ impl Search {
                         .index
                         .binary_search(&resource)
                         .map_or(0.0, |entry| share.usage[entry]);
-                    Interval {
-                        resource,
-                        lower: usage,
-                        upper: usage,
-                    }
+                    Interval::exactly(resource, usage)
                 });
             (part, Rule::default().limiting(limits), share)
         };
@@ -247,4 +235,11 @@ impl Search {
             .for_each(|&class| self.pool.dissolve(class));
         Ok(false_twins.is_empty().then_some(own))
     }
+}
+
+fn share_of(blend: &Blend, sum: &mut Sum) -> Share {
+    Share::of(
+        blend.iter().map(|(held, weight)| (&held.offer, *weight)),
+        sum,
+    )
 }

@@ -222,11 +222,7 @@ impl Search {
                     .offer
                     .entries()
                     .filter(|&(i, usage)| is_pinned[i] && usage != 0.0);
-                let pins = pins.map(|(i, usage)| Interval {
-                    resource: i as u32,
-                    lower: usage,
-                    upper: usage,
-                });
+                let pins = pins.map(|(i, usage)| Interval::exactly(i as u32, usage));
                 (part, Rc::new(Rule::default().limiting(pins)))
             });
         self.root.with(limited)

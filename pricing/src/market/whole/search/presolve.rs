@@ -116,11 +116,7 @@ impl Presolved {
                     return None;
                 };
                 let usage = ends[usize::from(sign < 0.0)].usage;
-                Some(Interval {
-                    resource: i as u32,
-                    lower: usage,
-                    upper: usage,
-                })
+                Some(Interval::exactly(i as u32, usage))
             });
             block.close(closed.collect());
         }

@@ -54,6 +54,12 @@ pub(super) struct Terms {
     pub rounds: u64,
 }
 
+impl Terms {
+    pub fn capacities(&self) -> Vec<f64> {
+        self.limits.iter().map(|limit| limit.capacity).collect()
+    }
+}
+
 pub(in crate::market) struct Start {
     pub(super) terms: Terms,
     pub(super) parts: Vec<Part>,
