@@ -109,8 +109,9 @@ impl Reader<'_> {
         require(agent < self.agents as u64).map(|()| agent as usize)
     }
 
-    /// In a store that is `shared` out, every offer has its round's prices and every member its offer.
-    fn store(&self, saved: schema::Store, shared: bool) -> Result<Store, Damaged> {
+    /// Shares are drawn from the market's `main` store, so there each column has its round's prices and,
+    /// unless it is a ray, an offer of every member. A feasibility search's store needs neither.
+    fn store(&self, saved: schema::Store, main: bool) -> Result<Store, Damaged> {
         let mut store = Store::new(self.agents, self.limits.len());
         for round in saved.rounds {
             store
@@ -131,7 +132,7 @@ impl Reader<'_> {
         }
         let mut sum = Sum::new(self.limits.len());
         for group in saved.groups {
-            let group = self.group(group, shared, &mut sum)?;
+            let group = self.group(group, main, &mut sum)?;
             for member in &group.members {
                 require(member.part == store.parts[member.agent])?;
                 store.parts[member.agent] += 1;
@@ -145,7 +146,7 @@ impl Reader<'_> {
                 .eq(store.parts.iter().map(|&parts| parts as u64)),
         )?;
         require(
-            !shared
+            !main
                 || store
                     .columns()
                     .all(|column| store.prices.contains_key(&column.round)),
@@ -153,7 +154,7 @@ impl Reader<'_> {
         Ok(store)
     }
 
-    fn group(&self, saved: schema::Group, shared: bool, sum: &mut Sum) -> Result<Group, Damaged> {
+    fn group(&self, saved: schema::Group, main: bool, sum: &mut Sum) -> Result<Group, Damaged> {
         require(
             !saved.agents.is_empty()
                 && saved.agents.len() == saved.parts.len()
@@ -174,13 +175,13 @@ impl Reader<'_> {
         for column in saved.columns {
             let offers = column.offers.into_iter().map(|offer| self.offer(offer));
             let offers = offers.collect::<Result<Vec<_>, _>>()?;
-            let whole = column.first == 0 && offers.len() == group.members.len();
+            let complete = column.first == 0 && offers.len() == group.members.len();
             let single = offers.len() == 1 && column.first < group.members.len() as u64;
             let is_ray = offers.iter().any(|offer| offer.ray);
             require(if is_ray {
                 single
             } else {
-                whole || (single && !shared)
+                complete || (single && !main)
             })?;
             let mut own = Column::new(column.round, column.first as usize, offers, sum);
             (own.weight, own.used, own.margin) = (column.weight, column.used, column.margin);

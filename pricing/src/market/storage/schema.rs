@@ -23,7 +23,8 @@ pub struct Market {
     pub round: u64,
     #[prost(double, repeated, tag = "3")]
     pub prices: Vec<f64>,
-    /// Set if those prices are a verdict's and not the method's: whether they may give the bound.
+    /// Set if those prices test a verdict, and are not a step of the method. It says whether their dual
+    /// value may become the bound.
     #[prost(bool, optional, tag = "4")]
     pub probe: Option<bool>,
     /// Set if the round tests whether anything fits.
@@ -64,7 +65,7 @@ pub struct Store {
     /// The prices that the offers answered.
     #[prost(message, repeated, tag = "3")]
     pub rounds: Vec<Round>,
-    /// By resource: how far its capacity is widened for noise. Empty for nowhere.
+    /// By resource: how far its capacity is widened for noise. Empty if none is.
     #[prost(double, repeated, tag = "4")]
     pub slack: Vec<f64>,
     #[prost(message, repeated, tag = "5")]
@@ -132,7 +133,7 @@ pub struct Column {
     /// The last round in which the master used it.
     #[prost(uint64, tag = "5")]
     pub used: u64,
-    /// How far from paying a ray is kept.
+    /// For a ray: the margin by which prices must keep it unprofitable.
     #[prost(double, tag = "6")]
     pub margin: f64,
     /// In the last master that proposed prices.
@@ -174,7 +175,7 @@ pub struct Certificate {
     /// The best blend. Without it, that is worked out from the columns' weights, if they have any.
     #[prost(message, optional, tag = "5")]
     pub blend: Option<Blend>,
-    /// Whether an excess within the tolerance has withstood higher prices.
+    /// Whether an excess within the tolerance has remained at higher prices, and so is accepted.
     #[prost(bool, tag = "6")]
     pub excess_accepted: bool,
     /// A gap below the master's resolution.
@@ -194,7 +195,7 @@ pub struct Certificate {
 pub struct Bound {
     #[prost(double, repeated, tag = "1")]
     pub prices: Vec<f64>,
-    /// By group: what it is proven not to beat there.
+    /// By group: a proven lower bound on its cost + prices · usage.
     #[prost(double, repeated, tag = "2")]
     pub claims: Vec<f64>,
 }
@@ -234,7 +235,7 @@ pub struct Contradiction {
     pub lead: f64,
 }
 
-/// A figure, and the rounds for which it has not moved on.
+/// A value when it last improved, and the rounds since then.
 #[derive(Clone, Copy, PartialEq, Message)]
 pub struct Wait {
     #[prost(double, tag = "1")]
@@ -243,7 +244,8 @@ pub struct Wait {
     pub rounds: u32,
 }
 
-/// What the stopping rules have counted in this solve. All zero is a fresh start.
+/// What the stopping rules have counted in this solve. All zero is a fresh start. The fields are those of
+/// the verdict's `Judge`, where they are explained; `left` is its `progress`.
 #[derive(Clone, Copy, PartialEq, Message)]
 pub struct Progress {
     #[prost(uint64, tag = "1")]
@@ -355,7 +357,7 @@ pub struct Lbfgs {
     /// The prices that it proposes, in the problem's units.
     #[prost(double, repeated, tag = "8")]
     pub next: Vec<f64>,
-    /// Until the test of smoothness has been passed, whether it is being asked.
+    /// Set until the test of smoothness is passed: whether the open round is that test.
     #[prost(bool, optional, tag = "9")]
     pub testing: Option<bool>,
 }

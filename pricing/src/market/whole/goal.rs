@@ -8,7 +8,7 @@ use crate::market::{
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Goal {
     pub target: Target,
-    /// At the best prices.
+    /// The size of the costs and payments at the best prices.
     pub money: Money,
     /// Whether every allocation costs a whole number.
     pub is_integer: bool,
@@ -20,6 +20,7 @@ impl Goal {
         noise::solver(self.money.costs + self.money.payments + 1.0)
     }
 
+    /// Where costs are whole numbers, the least one that the bound allows.
     pub fn round_up(self, bound: f64) -> f64 {
         if self.is_integer {
             // Adding zero turns -0 into 0.

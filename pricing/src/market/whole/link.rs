@@ -1,5 +1,5 @@
-//! The search is a program that waits for answers, so it runs on a thread of its own. The two sides take
-//! turns, and so the thread changes no result.
+//! The channels between the market and the search. The search blocks while it waits for answers, so it
+//! runs on a thread of its own. Only one side runs at a time, so results do not depend on scheduling.
 
 use std::{
     sync::{
@@ -35,14 +35,14 @@ pub(super) enum Report {
 #[derive(Debug)]
 pub(super) struct Stopped;
 
-/// The search's end.
+/// The search's end of the channels.
 pub(super) struct Link {
     reports: Sender<Report>,
     answers: Receiver<Answers>,
     is_stopped: Arc<AtomicBool>,
 }
 
-/// The market's end. Dropping it stops the search.
+/// The market's end of the channels. Dropping it stops the search.
 #[derive(Debug)]
 pub(super) struct Running {
     reports: Receiver<Report>,

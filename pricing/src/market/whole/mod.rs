@@ -41,7 +41,7 @@ pub(super) struct Whole {
     stage: Stage,
     /// Whether the market's prices have converged.
     is_priced: bool,
-    /// Whether an offer has shown that costs are no whole numbers after all.
+    /// Whether an offer has had a fractional cost, whatever its agent declared.
     has_fractions: bool,
     /// Whether a search that took over the pricing has handed it back.
     is_overloaded: bool,
@@ -66,7 +66,7 @@ struct Turn {
     /// The open round.
     query: Arc<Query>,
     answers: Answers,
-    /// Whether the search has begun or found something since the round before.
+    /// Whether the search has begun or found something since the round before, so a checkpoint is due.
     is_news: bool,
 }
 
@@ -119,7 +119,7 @@ impl Whole {
 }
 
 impl Market {
-    /// Asks for whole allocations, or for any. Says whether that is a change.
+    /// Turns the search for whole allocations on or off. Returns whether that is a change.
     pub fn set_whole(&mut self, whole: bool) -> bool {
         let is_change = whole != self.whole.is_some();
         if is_change {
@@ -165,8 +165,8 @@ impl Market {
         turn.is_none_or(|turn| turn.is_news || self.round.is_multiple_of(UNSTORED_ROUNDS))
     }
 
-    /// A round number that has not been asked by the time that the next checkpoint is due, if the open round
-    /// cannot be asked again after a restart.
+    /// The round to resume from. If the open round cannot be asked again after a restart, this is a number
+    /// that will not have been used by the next checkpoint.
     pub(super) fn round_to_store(&self) -> u64 {
         if self.is_searching() {
             return self.round + UNSTORED_ROUNDS;
@@ -225,7 +225,7 @@ impl Market {
             whole.has_fractions |= is_priced && has_fraction(&offer);
             return Some(offer);
         };
-        // An agent that came back unable to tell its least usage has answered another question.
+        // An agent that rejoined without `least_usage` has answered with its best plan instead.
         if !is_open || (turn.query.least_usage && !self.least_usage[id.agent]) {
             return None;
         }

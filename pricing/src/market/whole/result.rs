@@ -43,7 +43,7 @@ impl Market {
         !has_whole_shares(&self.store, |own| own == agent, NEGLIGIBLE_WEIGHT)
     }
 
-    /// The best whole allocation if only such counts, or else `None`.
+    /// `None` if any allocation will do. Otherwise the best whole one, if there is one yet.
     pub(in crate::market) fn best_whole(&self) -> Option<Option<&Allocation>> {
         let whole = self.whole.as_ref().filter(|whole| whole.is_needed())?;
         Some(whole.best.as_ref())
@@ -112,7 +112,7 @@ impl Market {
                 }
                 _ => 0.0,
             });
-        // A blend says how far the pricing has come, but is no result.
+        // The relaxed blend's violation is shown as progress while pricing, but never in a result.
         let is_shown = whole.best.is_none() && matches!(whole.stage, Stage::Pricing);
         let best = whole.best.as_ref().map(|best| best.violation);
         Standing {
@@ -125,14 +125,14 @@ impl Market {
         }
     }
 
-    /// Whether the best whole allocation meets the target, if only such counts.
+    /// Whether the best whole allocation meets the target. `None` if any allocation will do.
     pub(in crate::market) fn is_whole_met(&self) -> Option<bool> {
         let whole = self.whole.as_ref().filter(|whole| whole.is_needed())?;
         let known = whole.best.as_ref().zip(self.whole_bound(whole));
         Some(known.is_some_and(|(best, bound)| self.goal(whole).is_met(best.cost, bound)))
     }
 
-    /// Why there is no need for another round, if there is none. After a search that `is_over` there never is.
+    /// The reason to stop, if there is one. There always is after a search that `is_over`.
     pub(super) fn whole_verdict(&mut self, is_over: bool) -> Option<Stop> {
         let is_met = self.is_whole_met()?;
         if !is_met && !is_over {

@@ -40,7 +40,7 @@ pub struct Whole {
     pub paused: bool,
     #[prost(bool, tag = "9")]
     pub searched: bool,
-    /// Whether an offer's cost was no whole number.
+    /// Whether an offer has had a fractional cost.
     #[prost(bool, tag = "10")]
     pub fractions: bool,
 }
@@ -63,7 +63,7 @@ pub struct Agent {
 pub struct Share {
     #[prost(message, required, tag = "1")]
     pub total: schema::Offer,
-    /// Both by offer blended.
+    /// Both have an entry for each blended offer.
     #[prost(uint64, repeated, tag = "2")]
     pub rounds: Vec<u64>,
     #[prost(double, repeated, tag = "3")]

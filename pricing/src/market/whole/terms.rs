@@ -114,12 +114,12 @@ pub(super) fn are_one_choice(one: &Offer, other: &Offer) -> bool {
     std::ptr::eq(one, other) || (one.choice.is_some() && one.choice == other.choice)
 }
 
-/// Whether it can add this ray to any plan.
+/// Whether an indivisible part can add this ray to any plan.
 pub(super) fn is_continuous(ray: &Offer) -> bool {
     ray.choice.as_deref().is_some_and(<[u8]>::is_empty)
 }
 
-/// Whether it can carry out a blend of these offers.
+/// Whether an indivisible part can carry out a blend of these offers.
 pub(super) fn are_whole<'a>(mut offers: impl Iterator<Item = &'a Offer> + Clone) -> bool {
     let first = offers.clone().find(|offer| !offer.ray);
     offers.all(|offer| match offer.ray {

@@ -10,7 +10,7 @@ use std::{
 
 use crate::market::terms::{Offer, OfferId};
 
-/// Parts that have never changed their answer are alike by chance. So many changes must have been seen.
+/// Parts that seldom change their answer may be alike by chance, so twins need this many changes.
 const LEAST_CHANGES: u32 = 3;
 
 /// By agent and part.
@@ -42,7 +42,7 @@ impl Twins {
         (record.all, record.latest) = (digest((record.all, own)), own);
     }
 
-    /// What a part has in common with its twins, and with no other.
+    /// A digest of all the part's offers, which its twins have too. `None` until it has changed enough.
     pub fn signature(&self, agent: usize, part: usize) -> Option<u64> {
         let record = self.0.get(&(agent, part))?;
         (record.changes > LEAST_CHANGES).then_some(record.all)

@@ -37,7 +37,7 @@ const SCATTER_ROUNDS: i32 = 6;
 pub(super) enum Whom {
     /// One twin of each block that may have something new.
     Few,
-    /// The same, with the blocks that have only repeated themselves.
+    /// As `Few`, and also the blocks that have only repeated themselves under a kept choice.
     Flexible,
     /// Every part, as a proof needs.
     All,
@@ -242,7 +242,8 @@ impl Search {
         }
     }
 
-    /// Whether a part that says it has no plan under a rule is to be believed.
+    /// Whether a part's `no_plan` proves that the rule excludes all its plans. It does only under limits
+    /// alone, and if none of the part's own offers keeps them.
     pub(super) fn is_excluded(&self, part: usize, rule: &Rule) -> bool {
         let mut own = self
             .pool

@@ -16,8 +16,9 @@ pub(super) struct Block {
     pub rule: Rc<Rule>,
     /// The offers that keep the rule.
     pub allowed: Vec<Rc<Held>>,
-    /// Those of them that leave the closed resources alone, and the usage that does.
+    /// Those of them that keep within `closed`.
     pub columns: Vec<Rc<Held>>,
+    /// For each closed resource, the only usage that still fits.
     pub closed: Vec<Interval>,
 }
 
@@ -85,7 +86,7 @@ impl Block {
         ends.collect()
     }
 
-    /// Those of a node, with none of the pool's offers yet.
+    /// The blocks of a node, with none of the pool's offers yet.
     pub fn all(node: &Node, pool: &Pool) -> Vec<Self> {
         let (mut blocks, mut places): (Vec<Self>, _) = (Vec::new(), HashMap::new());
         for (part, rule) in &node.rules {

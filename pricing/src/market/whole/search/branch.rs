@@ -27,9 +27,9 @@ const JITTER: f64 = 0.3;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Branching {
-    /// A part keeps a choice, or that choice is left out. Any agent can take that.
+    /// A part keeps a choice, or that choice is left out. This works with any agent.
     Settle,
-    /// A part uses so much of a resource, or else less or more.
+    /// A part's usage of a resource is fixed at a value, or else kept to one side of it.
     Pin,
 }
 
@@ -55,7 +55,7 @@ impl Search {
     }
 
     fn settle(&mut self, node: &Node, solution: &Solution, jitter: f64) -> Option<Vec<Node>> {
-        // Rank, block and offer. Of twins, each whole count is a sure decision.
+        // Rank, block and offer. If a choice covers 2.6 of a block's twins, two decisions are sure and one is open.
         let (mut open, mut sure): (Vec<(f64, usize, Rc<Held>)>, _) = (Vec::new(), Vec::new());
         for (number, (block, blend)) in solution.blocks.iter().zip(&solution.blends).enumerate() {
             if block.rule.kept.is_some() || !self.pool.classes[block.class].abilities.indivisible {
@@ -140,7 +140,8 @@ impl Search {
         sure.sort_by(|a, b| b.1.total_cmp(&a.1));
         let surest = open.first()?.0;
 
-        // Those of one part must leave it some of its blend, and those of one resource must be a majority.
+        // Pins taken together must not conflict. Those of one part must leave it some of its blend, and each
+        // must have over half the weight, so that two parts cannot both be given the same unit.
         let mut lost_weights = vec![0.0; solution.blocks.len()];
         let resources = solution.open.len().min(open.len());
         let compatible = open.iter().enumerate().filter(|(rank, (own, _))| {

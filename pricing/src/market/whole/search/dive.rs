@@ -19,7 +19,7 @@ const LEAST_CORE: usize = 64;
 pub(super) struct Dive {
     pub branching: Branching,
     pub care: Care,
-    /// The most that it solves.
+    /// The most nodes that it solves.
     pub nodes: u32,
     pub is_random: bool,
     /// Whether it ends with the first allocation that is better than the best.
@@ -31,7 +31,7 @@ pub(super) fn core_size(resources: usize) -> usize {
 }
 
 impl Search {
-    /// Says whether it ran out of nodes to try, rather than of its allowance.
+    /// Returns whether it tried every node, and so did not stop at a limit.
     pub(super) fn dive(&mut self, root: Node, dive: Dive) -> Result<bool, Stopped> {
         let (before, is_restricted) = (
             self.cost(),
@@ -54,7 +54,8 @@ impl Search {
             else {
                 continue;
             };
-            // The last sibling is the denial. One before it would only repeat a part of this node.
+            // Only the child that denies the surest decision is kept for backtracking. The other remaining
+            // child takes a subset of this node's decisions.
             siblings.truncate(1);
             open.extend(siblings.pop().map(|denial| Node {
                 discrepancies: denial.discrepancies + 1,

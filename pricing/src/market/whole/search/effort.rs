@@ -59,7 +59,7 @@ impl Tactic {
         Self::Tree,
     ];
 
-    /// Its share of the effort, relative to the others'. A tree on few resources is small enough to finish.
+    /// How much effort it gets, relative to the others'. A tree on few resources is small enough to finish.
     fn weight(self, resources: usize) -> f64 {
         match self {
             Self::PinningDive | Self::SettlingDive => 0.25,
@@ -87,7 +87,7 @@ struct Record {
     turns: u32,
     effort: f64,
     fruitless: u32,
-    /// Of its neighbourhood; zero before the first.
+    /// The size of its neighbourhood; zero before the first.
     size: f64,
 }
 
@@ -123,7 +123,7 @@ impl Effort {
         self.spent += multiplications / WORK_PER_ANSWER;
     }
 
-    /// A search that has found nothing yet goes on for as long as any.
+    /// Whether the search should end. Without an allocation, only the overall limit applies.
     pub fn is_spent(&self, cost: f64) -> bool {
         let (since, gap) = self.progress;
         let factor = (gap / cost.abs() / WIDE_GAP)
@@ -142,7 +142,7 @@ impl Effort {
         &mut self.records[tactic as usize].size
     }
 
-    /// The one of these that has had least, unless they all rest.
+    /// Of the tactics that are not skipped, the one that has had the least effort for its weight.
     pub fn next(&self, tactics: impl Iterator<Item = Tactic>) -> Option<Tactic> {
         let record = |tactic: &Tactic| self.records[*tactic as usize];
         let had = |tactic: &Tactic| record(tactic).effort / tactic.weight(self.resources);
@@ -151,7 +151,7 @@ impl Effort {
         active.min_by(|a, b| had(a).total_cmp(&had(b)))
     }
 
-    /// Books a turn.
+    /// Records a turn of `tactic`.
     pub fn account(&mut self, tactic: Tactic, before: Snapshot, after: Snapshot) {
         let gap = after.cost - after.bound;
         let (is_better, is_new) = (after.cost < before.cost, after.offers > before.offers);

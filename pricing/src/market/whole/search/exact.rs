@@ -126,7 +126,7 @@ impl Search {
         Ok(None)
     }
 
-    /// Proves that nothing fits at a node, or finds that something dear may.
+    /// Proves that nothing fits at a doubtful node, or finds that a costly allocation may, and branches.
     fn resolve_doubtful(&mut self, mut node: Node) -> Result<(), Stopped> {
         for factor in OVERLOADS {
             let cutoff = self.ceiling() + factor * self.cost_span().max(self.root.bound.abs());

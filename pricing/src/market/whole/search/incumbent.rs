@@ -29,7 +29,8 @@ pub(super) struct Incumbent {
 }
 
 impl Incumbent {
-    /// That of an earlier search. Each share stands for a plan that the part can be asked for again.
+    /// The best allocation of an earlier search. Each share stands for a plan that the part can be
+    /// asked for again.
     pub fn of(best: &Allocation, pool: &mut Pool) -> Self {
         let blend = |(part, share): (usize, &Share)| {
             let offer = Offer {
@@ -181,7 +182,8 @@ impl Search {
         Ok(true)
     }
 
-    /// For each part whose blend has a twin's offers, its own offer of that usage.
+    /// For each part whose blend has a twin's offers, asks for its own offer of that usage. `None` if one
+    /// cannot match it, and its class is then dissolved.
     fn confirmed(&mut self, blends: &[Blend]) -> Result<Option<Vec<(usize, Blend)>>, Stopped> {
         let mut sum = Sum::new(self.root.prices.len());
         let borrowers =

@@ -51,7 +51,8 @@ impl Search {
         };
         let (mut best, mut step) = (solve(parameter.step), parameter.step);
         for _ in 0..MOST_LENGTHENINGS {
-            // The master's blend has the excess move/α. Once that is none, no longer step gains more.
+            // The excess of the master's blend is the move divided by α. Once that is zero, a longer step
+            // gains no more.
             if best.1 >= least || dot(&best.0.step, &best.0.step).sqrt() <= noise::master(step) {
                 break;
             }
@@ -101,7 +102,8 @@ impl Search {
         care: Care,
     ) -> Solution {
         let rows = model.resources.len();
-        // Few parts have too few offers to fit as a rule, and a blend that is forced to says little.
+        // With few parts, the offers held seldom fit, and widening the box until they do gives a blend
+        // that is a poor guide to branching.
         let (most_rows, widenings) = match 2 * presolved.blocks.len() >= rows {
             _ if care.is_close() => (MOST_ROWS_FOR_FIT, WIDENINGS),
             true => (MOST_ROWS, WIDENINGS),
@@ -157,7 +159,8 @@ impl Search {
             open: presolved.open().collect(),
             fits: vertex.fits,
         };
-        // Prices that overload nothing are the node's own. The others only point a way.
+        // If the vertex fits, its prices are the dual solution. Otherwise they are only a direction, which
+        // is scaled to pass the cutoff.
         let distance = cutoff - node.bound.min(model.value);
         let factor = if vertex.fits {
             1.0

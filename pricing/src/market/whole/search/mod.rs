@@ -73,7 +73,7 @@ pub(super) fn run(start: Start, link: Link) {
         pool,
         root,
     };
-    // The market has been told all that was found.
+    // Being stopped loses nothing, since each finding was reported as it was made.
     let _ = search.run();
 }
 
@@ -114,7 +114,7 @@ impl Search {
             || self.effort.is_spent(self.cost())
     }
 
-    /// Of the best allocation, or infinity.
+    /// The cost of the best allocation, or infinity.
     fn cost(&self) -> f64 {
         self.best.as_ref().map_or(f64::INFINITY, |best| best.cost)
     }
@@ -219,7 +219,7 @@ impl Search {
         self.pool.classes.len() > dive::core_size(self.root.prices.len())
     }
 
-    /// Between zero and one. The seed is the first round's number, so a search repeats.
+    /// A random number between zero and one. The seed is the first round's number, so a search is repeatable.
     fn uniform(&mut self) -> f64 {
         uniform(&mut self.random)
     }

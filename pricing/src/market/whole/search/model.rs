@@ -38,7 +38,8 @@ pub(super) struct Model {
 }
 
 impl Model {
-    /// The frame must be complete. With a `clock` it leaves out offers that are neither good nor recent.
+    /// Every block must have an ordinary offer. With a `clock` it leaves out offers that are neither
+    /// good nor recent.
     pub fn new(
         presolved: &Presolved,
         node: &Node,

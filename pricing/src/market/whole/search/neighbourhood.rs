@@ -104,7 +104,8 @@ impl Search {
         self.root.with(kept).fixing(fixed)
     }
 
-    /// What the part uses in the relaxed solution, less what it uses in the best allocation, by size.
+    /// What the part uses in the relaxed solution, less what it uses in the best allocation, divided by
+    /// each resource's size.
     fn disagreement(&self, part: usize, sum: &mut Sum) -> Entries {
         let best = self.best.iter().flat_map(|best| &best.blends[part]);
         best.for_each(|(held, weight)| sum.add(-weight, &held.offer));
@@ -228,7 +229,7 @@ impl Search {
         self.root.with(limited)
     }
 
-    /// The greatest of such draws goes to each weight in proportion (Efraimidis and Spirakis).
+    /// A key for weighted sampling without replacement: take the greatest keys (Efraimidis and Spirakis).
     fn draw(&mut self, weight: f64) -> f64 {
         self.uniform().ln() / weight
     }

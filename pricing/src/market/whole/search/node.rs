@@ -29,7 +29,7 @@ pub(super) struct Totals {
     pub gross: Vec<f64>,
 }
 
-/// The parts that take no more part in a tree.
+/// The parts whose plans are fixed in this node and all below it.
 pub(super) struct Fixed {
     pub blends: Vec<(usize, Blend)>,
     pub totals: Totals,
@@ -47,7 +47,7 @@ pub(super) struct Node {
     pub bound: f64,
     /// The prices that gave that bound, if it was priced.
     pub proof: Vec<f64>,
-    /// How often the path to it has left the first choice.
+    /// How often the path to it has taken another child than the first.
     pub discrepancies: u32,
 }
 
@@ -105,7 +105,7 @@ impl Rule {
         }
     }
 
-    /// Leaves the limits aside.
+    /// Whether the offer's choice is allowed, whatever its usage.
     pub fn allows_choice(&self, offer: &Offer) -> bool {
         let is_same = |held: &Rc<Held>| are_one_choice(&held.offer, offer);
         match (&self.kept, offer.ray) {

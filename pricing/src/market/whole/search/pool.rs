@@ -34,7 +34,7 @@ pub(super) struct Held {
     /// The last master that used it, and its weight in the last that had it.
     pub used: Cell<u64>,
     pub weight: Cell<f64>,
-    /// Those of the relaxed solution and of each best allocation are never dropped.
+    /// Whether it is never dropped, as the offers from the pricing and of each best allocation are not.
     pub stays: Cell<bool>,
     /// If it stands for a share of an earlier search: the rounds that this blends, in place of `origin`.
     pub blend: Vec<(Arc<Query>, f64)>,
@@ -61,7 +61,7 @@ pub(super) type Blend = Vec<(Rc<Held>, f64)>;
 pub(super) struct Class {
     pub abilities: Abilities,
     pub columns: Vec<Rc<Held>>,
-    /// Of all its ordinary offers so far.
+    /// The range of cost and usage over all its ordinary offers so far.
     pub range: Range,
     /// Whether two of its offers have named the same choice.
     is_varied: bool,
@@ -208,7 +208,7 @@ impl Pool {
         widths
     }
 
-    /// Gives each part of a class that has turned out to be no twins a class of its own offers.
+    /// Splits a class whose parts are not twins after all. Each gets a class with only its own offers.
     pub fn dissolve(&mut self, class: usize) {
         let (shared, mut is_first) = (self.classes[class].clone(), true);
         for part in 0..self.class_of.len() {

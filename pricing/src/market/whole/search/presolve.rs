@@ -1,8 +1,8 @@
-//! A node laid out for its master: its blocks, and the resources that are still in play.
+//! A node's presolve: its blocks, and which resources can still bind, judged by bounds on their usage.
 //!
-//! What a part can use is known only from what it has offered. So a resource that looks used up is not put
-//! out of bounds, but given a high price. Any prices give a bound, and a part that can do what it was not
-//! known to will say so.
+//! What a part can use is known only from what it has offered. So a resource that looks used up is not
+//! forbidden, but given a high price. Any prices give a valid bound, and if the guess was wrong, a part's
+//! next offer shows it.
 
 use super::{
     block::{Block, End},
@@ -23,8 +23,8 @@ pub(super) enum State {
     Open,
     /// It cannot bind, so its price is zero.
     Idle,
-    /// It is used up. The number is the sign of the price that keeps the parts away, over the most that one
-    /// of them has changed its usage.
+    /// It is used up. The number turns a surcharge into a price: the sign that keeps the parts away,
+    /// divided by the widest range of one part's usage.
     Closed(f64),
 }
 
@@ -89,7 +89,8 @@ impl Presolved {
             let (above, below) = (remaining[i] - least.usage, greatest.usage - remaining[i]);
             let is_capped = sense != Sense::AtLeast && least.is_sure;
             let is_floored = sense != Sense::AtMost && greatest.is_sure;
-            // What no part has offered yet may still come, so only usage that is taken can overload for sure.
+            // A part may yet offer what it has not so far. So a capacity that is passed counts as overloaded,
+            // but a requirement that is not yet met does not.
             let capacity = limits[i].capacity;
             is_overfull |= (is_capped && above < -error && capacity >= 0.0)
                 || (is_floored && below < -error && capacity <= 0.0);

@@ -44,13 +44,13 @@ pub(super) enum Care {
     Held,
     /// Well enough to choose a branch.
     Quick,
-    /// The same from further away, for the first node of a dive.
+    /// As `Quick` but with more rounds, for a dive's first node, whose prices may be far off.
     Fresh,
     /// To the allowed gap.
     Close,
-    /// The same from afar, for the root.
+    /// As `Close` but with many more rounds, for a root whose prices have not converged.
     Root,
-    /// With a proven bound, and perhaps to the allowed gap. It stops at a bound of this much.
+    /// With a proven bound, and to the allowed gap if `is_close`. It stops once the bound reaches `cutoff`.
     Exact { is_close: bool, cutoff: f64 },
 }
 
@@ -325,7 +325,8 @@ impl Search {
             .max(noise::linear_algebra(self.cost_span()))
     }
 
-    /// A price for all that a part can take of a closed resource, which as a rule keeps it away.
+    /// What a part is charged for its whole range of a closed resource: the size of the largest offer's
+    /// cost and payments, which usually keeps it away.
     fn surcharge(&self, node: &Node) -> f64 {
         let of = |(part, _): &(usize, _)| self.pool.class(*part).range.magnitude(&node.prices);
         Some(node.rules.iter().map(of).fold(0.0, f64::max))

@@ -67,7 +67,7 @@ impl Search {
             .filter(is_open)
             .max_by(|a, b| score(a).total_cmp(&score(b)))?;
         let ((least, greatest), block) = (spread.span, &solution.blocks[spread.block]);
-        // Whole usage so far proves nothing of the plans not seen, so the two sides meet.
+        // Plans not yet offered may have fractional usage, so both children include the cut itself.
         let cut = if self.pool.is_integral[spread.resource] {
             (spread.mean.floor() + 0.5)
                 .min(greatest - 0.5)

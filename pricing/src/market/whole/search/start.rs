@@ -29,7 +29,7 @@ pub(in crate::market) enum Extent {
 pub(super) struct Part {
     pub id: (usize, usize),
     pub abilities: Abilities,
-    /// What it has in common with its twins.
+    /// Equal for twins.
     pub signature: Option<u64>,
     pub range: Range,
     /// Each with its weight in the relaxed solution.
@@ -40,12 +40,14 @@ pub(super) struct Part {
 pub(super) struct Terms {
     pub extent: Extent,
     pub limits: Vec<Limit>,
-    /// By resource: its size, the same in the proximal term, and how far it is widened for noise.
+    /// By resource: its size.
     pub sizes: Vec<f64>,
+    /// By resource: its size times the diagonal scaling of the proximal term.
     pub scaled_sizes: Vec<f64>,
+    /// By resource: how far its capacity is widened for noise.
     pub slack: Vec<f64>,
     pub goal: Goal,
-    /// If not, the first bound is what it would be if every offer were exact.
+    /// Whether the starting bound is proven. If not, it assumes that every offer is exact.
     pub is_bound_proven: bool,
     /// Whether every agent can be asked for its least usage.
     pub least_usage: bool,
