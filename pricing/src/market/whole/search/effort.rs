@@ -124,6 +124,10 @@ impl Effort {
     }
 
     /// Whether the search should end. Without an allocation, only the overall limit applies.
+    #[allow(
+        clippy::manual_clamp,
+        reason = "without an allocation the ratio is NaN, which `max` drops"
+    )]
     pub fn is_spent(&self, cost: f64) -> bool {
         let (since, gap) = self.progress;
         let factor = (gap / cost.abs() / WIDE_GAP)
