@@ -1,4 +1,4 @@
-"""The conditions on single variables, which are checked alike for PuLP and linopy."""
+"""The conditions on single variables, which are checked alike for every tool but CVXPY."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._agent import Indices, Vector
-from .._programs.program import INTEGER, SEMICONTINUOUS
+from .._programs.program import INTEGRAL, SEMI
 from .checks import Reading
 
 
@@ -23,7 +23,7 @@ class Columns:
 
     @cached_property
     def integers(self) -> frozenset[str]:
-        return frozenset(self.names[at] for at in np.flatnonzero(self.kind == INTEGER))
+        return frozenset(self.names[at] for at in np.flatnonzero(np.isin(self.kind, INTEGRAL)))
 
     def values(self, plan: Mapping[str, Any]) -> Vector:
         return np.array([plan[name] for name in self.names], dtype=np.float64)
@@ -41,12 +41,12 @@ class Columns:
         outside = np.maximum(self.lower - x, x - self.upper).clip(0)
         hull = np.maximum(self.lower.clip(max=0) - x, x - self.upper.clip(0)).clip(0)
         unless_off = np.minimum(outside, np.abs(x)) if whole else hull
-        outside = np.where(self.kind == SEMICONTINUOUS, unless_off, outside)
-        fraction = whole * (self.kind == INTEGER) * np.abs(x - np.round(x))
+        outside = np.where(np.isin(self.kind, SEMI), unless_off, outside)
+        fraction = whole * np.isin(self.kind, INTEGRAL) * np.abs(x - np.round(x))
 
         def name(at: int) -> str:
             if at < len(rows):
-                return f"the constraint {row_name(at)}"
+                return row_name(at)
             condition, column = divmod(at - len(rows), len(x))
             return f"the {('bounds', 'integrality')[condition]} of {self.names[column]}"
 

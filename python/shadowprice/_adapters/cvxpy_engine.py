@@ -13,14 +13,12 @@ from .._deadline import seconds_left
 from .._errors import AgentError
 from .._programs.clarabel_engine import compressed
 from .._programs.cones import Cones
-from .._programs.engine import ACCURACY, Engine, Solved, allows_a_gap, loosest_tolerance
+from .._programs.engine import RUNAWAY, Engine, Solved, accuracy_under, allows_a_gap, tolerated_error
 from .._programs.engines import clarabel_engine
 from .._programs.program import INTEGER, Program
 from .._programs.scaling import scale_objective
 from .cvxpy_model import CVXPY
 
-# A point this large, in a program with cones, may be where a solver gave up on −log x.
-_RUNAWAY = 1e5
 # What keeps a solver's objective within the reach of its absolute tolerances.
 _COSTS = (1.0, 1e4)
 
@@ -83,7 +81,7 @@ class Named:
 
     @property
     def accuracy(self) -> float:
-        return max(ACCURACY, 10 * loosest_tolerance(self.options))
+        return accuracy_under(self.options)
 
     def fallback(self, program: Program) -> Engine | None:
         return None if program.indivisible else clarabel_engine({})
@@ -116,9 +114,9 @@ class Named:
         elif program.indivisible and not self._proves_optimality(status):
             relaxed = clarabel_engine({}).solve(scaled.relaxed())
             floor = relaxed.floor - relaxed.error if relaxed.status == "Solved" else -math.inf
-        elif status == cp.OPTIMAL and (program.cones is None or sizes.max() < _RUNAWAY):
+        elif status == cp.OPTIMAL and (program.cones is None or sizes.max() < RUNAWAY):
             terms = 1 + np.abs(scaled.cost) @ sizes + sizes @ (abs(scaled.hessian) @ sizes)
-            floor = scaled.value(values) - 10 * loosest_tolerance(self._options(program)) * terms
+            floor = scaled.value(values) - tolerated_error(self._options(program)) * terms
         return Solved(status, values, floor / scale, stopped=stopped)
 
     def _compiled(self, program: Program) -> tuple[Any, Any, Any]:

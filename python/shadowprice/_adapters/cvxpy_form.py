@@ -80,7 +80,7 @@ def compiled(model: Model) -> Form:
     by_marker = matrix[:, marked].tocsc()
     if (np.diff(by_marker.indptr) != 1).any():
         raise ValueError(f"the form that CVXPY {cp.__version__} compiles cannot be translated")
-    rows = _matrix(matrix[:, own])
+    rows = Matrix.of_scipy(matrix[:, own])
     tied, factor = by_marker.indices.astype(np.int64), by_marker.data
     readings, constants = (
         rows.rows(tied).scaled(-1 / factor, np.ones(len(own))),
@@ -99,7 +99,7 @@ def compiled(model: Model) -> Form:
     general = _move_to_bounds(rows.rows(kept), row_lower, row_upper, lower, upper)
 
     square = (
-        _matrix(data["P"]).rows(own).columns(own) if "P" in data else Matrix.of((len(own),) * 2)
+        Matrix.of_scipy(data["P"]).rows(own).columns(own) if "P" in data else Matrix.of((len(own),) * 2)
     )
     half = square.scaled(np.full(len(own), 0.5), np.ones(len(own)))
     curved = np.arange(linear, len(limits))
@@ -120,12 +120,6 @@ def compiled(model: Model) -> Form:
         raise ValueError(f"the model has a cone that cannot be translated: {dims}")
     used, rest = np.split(np.arange(len(tied)), [sum(use.size for use in model.uses.values())])
     return Form(program, readings.rows(used), constants[used], model.variables, readings.rows(rest))
-
-
-def _matrix(given: Any) -> Matrix:
-    entries = sparse.coo_matrix(given)
-    row, column = entries.row.astype(np.int64), entries.col.astype(np.int64)
-    return Matrix(entries.shape, row, column, entries.data.astype(np.float64))
 
 
 def _move_to_bounds(

@@ -1,19 +1,17 @@
 """The adapter for `highspy` models and for LP and MPS files."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 from typing import Any
 
 import highspy
-import numpy as np
 from highspy.highs import highs_linear_expression, highs_var
 
 from .._agent import Agent
 from .._endpoint import File
 from .._programs import highs_io
-from .._programs.program import INTEGER, SEMICONTINUOUS, SEMIINTEGER
 from .checks import Reading
+from .columns import Columns
 from .linear import Linear, LinearUsage, linear_agent
 from .usage import is_number, read_usage
 
@@ -85,36 +83,22 @@ def _owns(highs: highspy.Highs, variable: Any) -> bool:
         return False
 
 
-@dataclass(frozen=True, eq=False)
 class _Model:
     """A HiGHS model is its arrays, so it is evaluated from them, as they were given."""
 
-    extracted: highs_io.Extracted
-    usage: LinearUsage
-
-    @cached_property
-    def integers(self) -> frozenset[str]:
-        program = self.extracted.program
-        whole = np.isin(program.kind, (INTEGER, SEMIINTEGER))
-        return frozenset(program.names[at] for at in np.flatnonzero(whole))
+    def __init__(self, extracted: highs_io.Extracted, usage: LinearUsage) -> None:
+        program = extracted.program
+        self._program, self._row_names, self._usage = program, extracted.row_names, usage
+        self._columns = Columns(program.names, program.lower, program.upper, program.kind)
+        self.integers = self._columns.integers
 
     def read(self, plan: Mapping[str, Any], whole: bool) -> Reading:
-        program, rows = self.extracted.program, self.extracted.row_names
-        x = np.array([plan[name] for name in program.names])
-        semi = np.isin(program.kind, (SEMICONTINUOUS, SEMIINTEGER))
-        outside = np.maximum(program.lower - x, x - program.upper).clip(0)
-        hull = np.maximum(program.lower.clip(max=0) - x, x - program.upper.clip(0)).clip(0)
-        outside = np.where(semi, np.minimum(outside, np.abs(x)) if whole else hull, outside)
-        fraction = whole * np.isin(program.kind, (INTEGER, SEMIINTEGER)) * np.abs(x - np.round(x))
-
-        def name(at: int) -> str:
-            if at < len(rows):
-                return f"the row {rows[at]}"
-            condition, column = divmod(at - len(rows), len(x))
-            return f"the {('bounds', 'integrality')[condition]} of {program.names[column]}"
-
-        excess = np.concatenate([program.row_excess(x), outside, fraction])
-        return Reading(program.value(x), self.usage.matrix @ x + self.usage.constant, excess, name)
+        x = self._columns.values(plan)
+        cost, rows = self._program.value(x), self._program.row_excess(x)
+        usage = self._usage.matrix @ x + self._usage.constant
+        return self._columns.reading(
+            x, whole, cost, usage, rows, lambda at: f"the row {self._row_names[at]}"
+        )
 
     def load(self, plan: Mapping[str, Any] | None) -> None:
         """The agent has a copy, and the user's `Highs` keeps whatever solution it had."""

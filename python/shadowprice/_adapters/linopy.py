@@ -64,8 +64,4 @@ def _program(model: Any, copy: Model) -> Program:
 
 def _matrix(sparse: Any, otherwise: tuple[int, int]) -> Matrix:
     """linopy gives `None` for a matrix without entries, whose shape is then `otherwise`."""
-    if sparse is None:
-        return Matrix.of(otherwise)
-    entries = sparse.tocoo()
-    row, column = entries.row.astype(np.int64), entries.col.astype(np.int64)
-    return Matrix(entries.shape, row, column, entries.data.astype(np.float64))
+    return Matrix.of(otherwise) if sparse is None else Matrix.of_scipy(sparse)

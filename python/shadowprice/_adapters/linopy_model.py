@@ -94,7 +94,8 @@ class Model:
         rows = np.concatenate([np.empty(0), *(each.excess(x) for each in self._constraints)])
 
         def name(at: int) -> str:
-            return [n for each in self._constraints for n in _names(each.name, each.indexes)][at]
+            names = [n for each in self._constraints for n in _names(each.name, each.indexes)]
+            return f"the constraint {names[at]}"
 
         return self.columns.reading(x, whole, cost, np.array(usage), rows, name)
 

@@ -100,9 +100,11 @@ class _Model:
                 variable.varValue = value
             usage = [each.value() for group in self.usage.values() for each in group.members]
             cost, rows = self.cost.value(), [_excess(row) for row in self.constraints.values()]
-        return self.columns.reading(
-            x, whole, cost, np.array(usage), np.array(rows), lambda at: list(self.constraints)[at]
-        )
+
+        def name(at: int) -> str:
+            return f"the constraint {list(self.constraints)[at]}"
+
+        return self.columns.reading(x, whole, cost, np.array(usage), np.array(rows), name)
 
     def load(self, plan: Mapping[str, Any] | None) -> None:
         for name, variable in zip(self.columns.names, self._originals, strict=True):

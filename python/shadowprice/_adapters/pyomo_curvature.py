@@ -13,7 +13,7 @@ from pyomo.core.expr import polynomial_degree
 from pyomo.repn import generate_standard_repn
 
 from .._agent import Vector
-from .._programs.cones import Mask
+from .._programs.matrix import Mask
 from .pyomo_model import Model, evaluate, excess
 
 _PAIRS = 60

@@ -12,7 +12,7 @@ from pyomo.repn import generate_standard_repn
 from .._agent import Agent
 from .._programs.highs_io import Options
 from .._programs.matrix import Matrix
-from .._programs.program import CONTINUOUS, INTEGER, Program
+from .._programs.program import Program
 from .linear import Linear, LinearUsage, linear_agent
 from .pyomo_model import Model, limits
 
@@ -65,7 +65,7 @@ def translated(model: Model) -> tuple[Program, LinearUsage]:
         hessian=Matrix.of((count, count), hessian).merged(),
         lower=model.lower,
         upper=model.upper,
-        kind=np.where(model.whole, INTEGER, CONTINUOUS),
+        kind=model.kind,
         rows=Matrix.of((len(rows), count), entries).merged(),
         row_lower=row_lower - constants,
         row_upper=row_upper - constants,

@@ -14,8 +14,10 @@ from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 from pyomo.core.expr.visitor import identify_variables
 from pyomo.gdp import Disjunct, Disjunction
 
-from .._agent import Vector
+from .._agent import Indices, Vector
+from .._programs.program import CONTINUOUS, INTEGER
 from .checks import Reading
+from .columns import Columns
 from .usage import is_number, read_usage
 
 # Components that are translated, and those that say nothing about which plans are allowed.
@@ -77,6 +79,10 @@ class Model:
         )
         self._lock = threading.Lock()
 
+    @property
+    def kind(self) -> Indices:
+        return np.where(self.whole, INTEGER, CONTINUOUS)
+
     def relax(self) -> None:
         self.whole, self.integers = np.zeros_like(self.whole), set()
 
@@ -90,22 +96,16 @@ class Model:
         return evaluate(self.cost), np.array([evaluate(amount) for amount in self.amounts])
 
     def read(self, plan: Mapping[str, Any], whole: bool) -> Reading:
-        x = np.array([plan[name] for name in self.names])
+        columns = Columns(self.names, self.lower, self.upper, self.kind)
+        x = columns.values(plan)
         with self._lock:
             self.hold(x.tolist())
             cost, usage = self.cost_and_usage()
             found = list(self._excesses(whole))
-        outside = np.maximum(self.lower - x, x - self.upper).clip(0)
-        fraction = whole * self.whole * np.abs(x - np.round(x))
-
-        def name(at: int) -> str:
-            if at < len(found):
-                return f"the constraint {found[at][0].name}"
-            condition, column = divmod(at - len(found), len(x))
-            return f"the {('bounds', 'integrality')[condition]} of {self.names[column]}"
-
-        excess = np.concatenate([[amount for _, amount in found], outside, fraction])
-        return Reading(cost, usage, excess, name)
+        rows = np.array([amount for _, amount in found])
+        return columns.reading(
+            x, whole, cost, usage, rows, lambda at: f"the constraint {found[at][0].name}"
+        )
 
     def load(self, plan: Mapping[str, Any] | None) -> None:
         for name, variable in zip(self.names, self._originals, strict=True):

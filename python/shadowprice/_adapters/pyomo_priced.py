@@ -18,7 +18,7 @@ from .._agent import Offer, Restriction, Vector
 from .._errors import AgentError
 from .._programs.box import Box, value_at
 from .._programs.branching import best_whole
-from .._programs.engine import InfeasibleError, Solved, loosest_tolerance, no_plan
+from .._programs.engine import RUNAWAY, InfeasibleError, Solved, no_plan, tolerated_error
 from .._programs.engines import installed
 from .._programs.priced import Priced
 from .._programs.scaling import FAR, objective_scale
@@ -34,8 +34,6 @@ from .pyomo_restrictions import Restrictor
 _PYOMO = threading.Lock()
 # Large enough for CBC, which skips plans that gain less than 1e-5, and far from infinite.
 _COSTS = (1e3, 1e6)
-# A value this large with no bound beyond it may be where a solver gave up on −log x.
-_RUNAWAY = 1e5
 # A value this near a bound, or zero, is tried on it.
 _NOISE = 1e-7
 
@@ -239,15 +237,14 @@ class SolverPricer:
             floor = self._solver.integer_floor(ending, goal.scale * value)
             floor = None if floor is None else min(floor / goal.scale, value)
         elif floor is not None:
-            looseness = 10 * loosest_tolerance(self._solver.options) / NEGLIGIBLE
+            looseness = tolerated_error(self._solver.options) / NEGLIGIBLE
             floor -= looseness * self._negligible(goal, values)
         if floor is None and convex and not model.disjunctions:
             with self._relaxation():
                 floor = self._solve(goal, lower, upper, relaxed=True).floor
-        proven = floor is not None and not math.isnan(floor)
-        return replace(
-            solved, values=values, floor=floor if proven and floor is not None else -math.inf
-        )
+        if floor is None or math.isnan(floor):
+            floor = -math.inf
+        return replace(solved, values=values, floor=floor)
 
     @contextmanager
     def _relaxation(self) -> Iterator[None]:
@@ -274,7 +271,7 @@ class SolverPricer:
     def _runs_away(self, goal: _Goal, values: Vector) -> bool:
         """Whether the plan gets better still when its huge values are doubled."""
         room = np.where(values > 0, self._upper, -self._lower) >= 2 * np.abs(values)
-        huge = room & (np.abs(values) > _RUNAWAY)
+        huge = room & (np.abs(values) > RUNAWAY)
         if not huge.any():
             return False
         further = np.where(huge, 2 * values, values)

@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from .._agent import Agent
-from .._programs.engine import ACCURACY, loosest_tolerance
+from .._programs.engine import accuracy_under
 from .adapter import Use, adapt, fingerprint
 from .checks import Checker
 from .pyomo_call import Solver
@@ -33,8 +33,7 @@ def solver_agent(
     if bent and not solver.is_global:
         _log.warning("%s is not convex, so the plans of %s prove no bound", bent[0], name)
 
-    accuracy = max(ACCURACY, 10 * loosest_tolerance(options))
-    checker = Checker(own, accuracy, _unit(own))
+    checker = Checker(own, accuracy_under(options), _unit(own))
     pricer = SolverPricer(solved, solver, shape, checker)
     uses, start = {}, 0
     for resource, group in own.usage.items():

@@ -11,8 +11,8 @@ from dataclasses import replace
 import numpy as np
 
 from .._agent import Vector
-from .cones import Mask
 from .engine import Solved
+from .matrix import Mask
 
 # After this many solves, the open branches only lower the floor.
 _SOLVES = 100

@@ -11,7 +11,7 @@ from scipy import sparse
 from .._agent import Vector
 from .._deadline import seconds_left
 from .cones import Group
-from .engine import ACCURACY, Engine, Solved, loosest_tolerance
+from .engine import Engine, Solved, accuracy_under
 from .engines import highs_engine, installed
 from .matrix import Matrix
 from .program import Program
@@ -44,7 +44,7 @@ class Clarabel:
     @property
     def accuracy(self) -> float:
         asked = {key: self.options[key] for key in self.options.keys() & {"tol_feas"}}
-        return max(ACCURACY, 10 * loosest_tolerance(asked))
+        return accuracy_under(asked)
 
     def fallback(self, program: Program) -> Engine | None:
         if program.cones is None and not program.quadratic and installed("highspy"):
@@ -73,10 +73,7 @@ class Clarabel:
         rows, limits, cones = _standard_form(scaled)
         square, settings = scaled.hessian, self._settings()
         settings.time_limit = min(settings.time_limit, seconds_left())
-        upper = square.row <= square.column
-        triangle = Matrix(
-            square.shape, square.row[upper], square.column[upper], square.value[upper]
-        )
+        triangle = square.only(square.row <= square.column)
         found = clarabel.DefaultSolver(
             compressed(triangle), scaled.cost, compressed(rows), limits, cones, settings
         ).solve()

@@ -5,12 +5,10 @@ from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._agent import Indices, Vector
-from .matrix import Matrix, power_of_two
+from .matrix import Mask, Matrix, generic_vector, power_of_two
 
-Mask: TypeAlias = NDArray[np.bool_]
 Kind: TypeAlias = Literal["second-order", "semidefinite", "exponential", "power"]
 # What rounding leaves of an entry that should cancel, relative to its terms.
 _ROUNDING = 1e-12
@@ -124,7 +122,7 @@ def balanced(cones: Cones, around: Vector, only: Kind | None = None) -> Cones:
 
 def _rotated(cones: Cones, rows: Indices) -> Mask:
     """Whether a cone reads ‖(a − b, c)‖ ≤ a + b: its first two entries have the same terms."""
-    terms = abs(cones.matrix) @ np.log(np.arange(cones.matrix.shape[1]) + np.pi)
+    terms = abs(cones.matrix) @ generic_vector(cones.matrix.shape[1])
     return np.asarray(np.isclose(terms[rows[:, 0]], terms[rows[:, 1]]))
 
 

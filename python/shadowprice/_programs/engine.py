@@ -13,6 +13,11 @@ from .program import Program
 
 # The usual feasibility tolerance of solvers, with room for their own scaling.
 ACCURACY = 1e-6
+# A solver applies a tolerance to its own scaled model, so ours can be off by this many times it.
+_SAFETY = 10.0
+# A value this large, with no bound beyond it, may be where a solver gave up on an objective such
+# as −log x, which falls without end but has no ray.
+RUNAWAY = 1e5
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,12 +67,22 @@ class Engine(Protocol):
         """What to try on a program for which this gave neither a proof nor a reason."""
 
 
-def loosest_tolerance(options: Mapping[str, Any]) -> float:
+def accuracy_under(options: Mapping[str, Any]) -> float:
+    """How far a solver with these options may break a constraint, relative to the values."""
+    return max(ACCURACY, tolerated_error(options))
+
+
+def tolerated_error(options: Mapping[str, Any]) -> float:
+    """The relative error that a solver's options allow; 0 if they set no tolerance."""
+    return _SAFETY * _loosest_tolerance(options)
+
+
+def _loosest_tolerance(options: Mapping[str, Any]) -> float:
     """The largest tolerance among any solver's options, going by their names."""
     found = [0.0]
     for name, value in options.items():
         if isinstance(value, Mapping):
-            found.append(loosest_tolerance(value))
+            found.append(_loosest_tolerance(value))
         elif isinstance(value, Real) and re.search("eps|tol", str(name), re.IGNORECASE):
             found.append(float(value) if 0 < float(value) < 1 else 0.0)
     return max(found)
@@ -87,6 +102,9 @@ def allows_a_gap(options: Mapping[str, Any]) -> bool:
 class InfeasibleError(AgentError):
     """A solver has proved that the constraints cannot be met."""
 
+    def __init__(self, message: str = "the model's own constraints cannot be met") -> None:
+        super().__init__(message)
+
 
 def no_plan(solver: str, solved: Solved) -> AgentError:
     """Why a search for any plan at all found none."""
@@ -96,7 +114,7 @@ def no_plan(solver: str, solved: Solved) -> AgentError:
             "raise that limit in its options"
         )
     if solved.infeasible:
-        return InfeasibleError("the model's own constraints cannot be met")
+        return InfeasibleError()
     return AgentError(
         f"{solver} finds no plan that meets the model's own constraints ({solved.status}): look "
         "for coefficients of very different sizes, or name another solver"

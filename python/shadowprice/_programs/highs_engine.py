@@ -9,7 +9,7 @@ import numpy as np
 from .._agent import Vector
 from .._deadline import seconds_left
 from . import highs_io
-from .engine import ACCURACY, Engine, Solved, loosest_tolerance
+from .engine import Engine, Solved, accuracy_under
 from .highs_io import Options
 from .program import INTEGER, Program
 from .scaling import scale_objective
@@ -51,7 +51,7 @@ class Highs:
 
     @property
     def accuracy(self) -> float:
-        return max(ACCURACY, 10 * loosest_tolerance(self.options))
+        return accuracy_under(self.options)
 
     @property
     def replaceable(self) -> bool:

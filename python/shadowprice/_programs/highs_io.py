@@ -149,7 +149,7 @@ def _expand(sparse: Any, shape: tuple[int, int]) -> Matrix:
     column = np.repeat(np.arange(len(lengths)), lengths)
     row = np.array(sparse.index_, dtype=np.int64)[: len(column)]
     value = np.array(sparse.value_, dtype=np.float64)[: len(column)]
-    return Matrix(shape, row[value != 0], column[value != 0], value[value != 0])
+    return Matrix(shape, row, column, value).only(value != 0)
 
 
 def _names(given: list[str], count: int, prefix: str) -> tuple[str, ...]:
@@ -166,9 +166,7 @@ def run(highs: Any, program: Program) -> None:
     """
     triangle = program.hessian
     if program.quadratic:
-        below = triangle.row >= triangle.column
-        row, column, value = triangle.row[below], triangle.column[below], triangle.value[below]
-        triangle = Matrix(triangle.shape, row, column, value)
+        triangle = triangle.only(triangle.row >= triangle.column)
     rows, square = program.rows.compressed(), triangle.compressed()
     sizes = (
         len(program.cost),

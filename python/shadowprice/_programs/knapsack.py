@@ -74,7 +74,7 @@ class Knapsack:
         start = float(weights @ values)
         room, needed = most - start, least - start
         if room < max(needed, 0) or (lower > upper).any():
-            raise InfeasibleError("the model's own constraints cannot be met")
+            raise InfeasibleError()
         sizes, gains = np.abs(weights), -sign * cost
         useful = (sizes > 0) & (sizes <= room) & (lower < upper) & ((gains > 0) | (needed > 0))
         (items,) = useful.nonzero()
@@ -107,7 +107,7 @@ def _packed(gains: Vector, sizes: Vector, counts: Vector, needed: int, room: int
             left -= count
             count = min(2 * count, left)
     if needed > room or table[at := needed + int(table[needed:].argmax())] == -math.inf:
-        raise InfeasibleError("the model's own constraints cannot be met")
+        raise InfeasibleError()
     chosen = np.zeros(len(gains))
     for item, count, width, better in reversed(lots):
         if at >= width and better[at - width]:

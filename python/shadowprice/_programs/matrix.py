@@ -3,10 +3,14 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._agent import Indices, Vector
+
+Mask: TypeAlias = NDArray[np.bool_]
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +29,12 @@ class Matrix:
     def of(shape: tuple[int, int], entries: Iterable[tuple[int, int, float]] = ()) -> "Matrix":
         row, column, value = np.array(list(entries), dtype=np.float64).reshape(-1, 3).T
         return Matrix(shape, row.astype(np.int64), column.astype(np.int64), value)
+
+    @staticmethod
+    def of_scipy(sparse: Any) -> "Matrix":
+        entries = sparse.tocoo()
+        row, column = entries.row.astype(np.int64), entries.col.astype(np.int64)
+        return Matrix(entries.shape, row, column, entries.data.astype(np.float64))
 
     @staticmethod
     def of_pairs(columns: Indices, start: int, *factors: tuple[Vector, Vector]) -> "Matrix":
@@ -60,7 +70,11 @@ class Matrix:
         """The same matrix with one entry for each cell that is not zero."""
         starts, row, value = self.compressed()
         column = np.repeat(np.arange(self.shape[1]), np.diff(starts))
-        return Matrix(self.shape, row[value != 0], column[value != 0], value[value != 0])
+        return Matrix(self.shape, row, column, value).only(value != 0)
+
+    def only(self, kept: Mask) -> "Matrix":
+        """Without the entries for which `kept` is false."""
+        return Matrix(self.shape, self.row[kept], self.column[kept], self.value[kept])
 
     def __abs__(self) -> "Matrix":
         return self._magnitudes
@@ -136,6 +150,11 @@ class Matrix:
         values = np.bincount(cell, weights=self.value, minlength=len(cells)).astype(np.float64)
         starts = np.searchsorted(cells // height, np.arange(self.shape[1] + 1))
         return starts, cells % height, values
+
+
+def generic_vector(length: int) -> Vector:
+    """Fixed irrational weights, so that two rows have the same product only if they are equal."""
+    return np.log(np.arange(length) + np.pi)
 
 
 def power_of_two(sizes: Vector) -> Vector:

@@ -76,8 +76,7 @@ class Narrower:
             return None
         settled, noise = rows @ values, _ROUNDING * (abs(rows) @ np.abs(values))
         row_lower, row_upper = program.row_lower - settled, program.row_upper - settled
-        left = ~whole[rows.column]
-        rest = Matrix(rows.shape, rows.row[left], rows.column[left], rows.value[left])
+        rest = rows.only(~whole[rows.column])
         live = np.bincount(rest.row, minlength=len(settled)) > 0
         if (~live & ((row_lower > noise) | (row_upper < -noise))).any():
             return None

@@ -12,6 +12,7 @@ from .matrix import Matrix
 
 # The values of HiGHS's HighsVarType. A semi- variable is 0 or between its bounds.
 CONTINUOUS, INTEGER, SEMICONTINUOUS, SEMIINTEGER = range(4)
+INTEGRAL, SEMI = (INTEGER, SEMIINTEGER), (SEMICONTINUOUS, SEMIINTEGER)
 # The eigenvalues of a dense matrix of this order take about a second.
 _DENSE = 2000
 # An eigenvalue this small beside the largest is zero but for rounding.
@@ -52,7 +53,7 @@ class Program:
     @property
     def integer_costs(self) -> bool:
         """Whether it is certain that every plan costs a whole number."""
-        whole = np.isin(self.kind, (INTEGER, SEMIINTEGER)) & (self.cost == np.round(self.cost))
+        whole = np.isin(self.kind, INTEGRAL) & (self.cost == np.round(self.cost))
         each = bool((whole | (self.cost == 0)).all())
         return each and not self.quadratic and float(self.offset).is_integer()
 

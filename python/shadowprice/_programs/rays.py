@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from .._agent import Vector
-from .cones import Cones, Group, Mask
+from .cones import Cones, Group
 from .engines import clarabel_engine, highs_engine, installed
-from .matrix import Matrix
+from .matrix import Mask, Matrix, generic_vector
 from .program import CONTINUOUS, Program
 from .scaling import in_units
 
@@ -115,8 +115,8 @@ def _on_faces(cone: Program, cones: Cones) -> Program | None:
         if not (pinned := cone.rows.column[live & alone[cone.rows.row]]).size:
             break
         free[pinned] = False
-    # Irrational weights, so that only an entry that is always zero is zero here.
-    probe = free * np.log(np.arange(len(free)) + np.pi)
+    # At a generic point, an entry is zero only if it is zero everywhere.
+    probe = free * generic_vector(len(free))
     entries, terms = cones.matrix @ probe, abs(cones.matrix) @ probe
     lower, upper = np.full(len(entries), np.nan), np.full(len(entries), np.nan)
     kept = []

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from .matrix import Matrix
-from .program import CONTINUOUS, INTEGER, SEMICONTINUOUS, SEMIINTEGER, Program
+from .program import CONTINUOUS, INTEGER, INTEGRAL, SEMI, Program
 
 # The largest ratio of the two coefficients of a switch, well within an integer tolerance of 1e-6.
 _SPAN = 1e4
@@ -20,7 +20,7 @@ def without_semi(program: Program) -> Program:
     x is 0 or at least l > 0 exactly when l·n ≤ x ≤ w·n for some whole n ≥ 0, for any w ≥ 2·l. So
     this needs no big M, and no upper bound on x.
     """
-    semi = np.isin(program.kind, (SEMICONTINUOUS, SEMIINTEGER))
+    semi = np.isin(program.kind, SEMI)
     if not semi.any():
         return program
     empty = semi & (program.lower > program.upper)
@@ -35,6 +35,6 @@ def without_semi(program: Program) -> Program:
         program,
         lower=np.where(semi, lower.clip(max=0), lower),
         upper=np.where(semi, upper.clip(min=0), upper),
-        kind=np.where(np.isin(program.kind, (INTEGER, SEMIINTEGER)), INTEGER, CONTINUOUS),
+        kind=np.where(np.isin(program.kind, INTEGRAL), INTEGER, CONTINUOUS),
     )
     return hull.extended(np.zeros_like(width), np.ceil(most / width), INTEGER, links)

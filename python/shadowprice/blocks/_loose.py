@@ -5,10 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from .._agent import Offer, Restriction, Vector
-from .._programs.cones import Mask
 from .._programs.engine import ACCURACY
-from .._programs.matrix import Matrix
-from .._programs.program import INTEGER, SEMICONTINUOUS, SEMIINTEGER, Program
+from .._programs.matrix import Mask, Matrix
+from .._programs.program import INTEGRAL, SEMI, Program
 from .._programs.rays import RAY_GAIN
 from .._restrictions import FREE, may_use_only
 
@@ -23,10 +22,10 @@ class LooseVariables:
     """
 
     def __init__(self, program: Program, usage: Matrix) -> None:
-        self._whole = whole = np.isin(program.kind, (INTEGER, SEMIINTEGER))
+        self._whole = whole = np.isin(program.kind, INTEGRAL)
         self._lower = np.where(whole, np.ceil(program.lower), program.lower)
         self._upper = np.where(whole, np.floor(program.upper), program.upper)
-        semi = np.isin(program.kind, (SEMICONTINUOUS, SEMIINTEGER))
+        semi = np.isin(program.kind, SEMI)
         for column in np.flatnonzero((self._lower > self._upper) & ~semi)[:1]:
             raise ValueError(f"variable {program.names[column]} has no value within its bounds")
         self._gapped = semi & ((self._lower > 0) | (self._upper < 0))

@@ -10,7 +10,7 @@ from .._agent import Agent, Indices, Offer
 from .._problem import Resource
 from .._programs.engines import highs_engine
 from .._programs.highs_io import Extracted, Options
-from .._programs.matrix import Matrix
+from .._programs.matrix import Matrix, generic_vector
 from .._programs.priced import Priced
 from .._programs.program import CONTINUOUS, Program
 from ._blocks import Blocks, Model
@@ -88,7 +88,7 @@ def _model(
     """A block's model, which may be `known`, and the block's variables in that model's order."""
     # Sorting by what they do makes equal blocks look equal, whatever the order in the file.
     uses = usage.columns(columns)
-    signature = uses.transposed() @ np.log(np.arange(usage.shape[0]) + np.pi)
+    signature = uses.transposed() @ generic_vector(usage.shape[0])
     traits = [program.kind, program.lower, program.upper, program.cost]
     columns = columns[np.lexsort([*(trait[columns] for trait in traits), signature])]
 
