@@ -19,8 +19,10 @@ from .checks import Checker, Claim
 
 _log = logging.getLogger("shadowprice")
 
-# A fault in a translation shows at once, and the final plan is checked in any case.
+# How many of a run's first offers are checked against the user's model. A fault in a translation
+# shows at once, and the final plan is checked in any case.
 _OFFERS_CHECKED = 3
+# The sign of a price, by the sense of its resource; 0 for either.
 _SIDES = {"<=": 1.0, "=": 0.0, ">=": -1.0}
 
 
@@ -90,6 +92,8 @@ def fingerprint(values: Iterable[object]) -> str:
 
 @dataclass(eq=False)
 class _Checked:
+    """A pricer whose offers and final share are checked against the user's own model."""
+
     pricer: Pricer
     checker: Checker
     uses: Mapping[str, Use]
@@ -149,7 +153,7 @@ class _Checked:
         if not self.unchanged():
             return
         linear = self._each(lambda _, use: float(use.linear)) > 0
-        # An older coordinator does not tell the senses, but a price that is not zero shows one.
+        # Where the coordinator has not told a sense, the sign of a nonzero price shows it.
         known = self._each(lambda name, _: _SIDES.get(self.senses.get(name, ""), np.nan))
         sides = np.where(np.isnan(known) & (prices != 0), np.sign(prices), known)
         claim = self._claim(

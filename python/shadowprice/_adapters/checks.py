@@ -10,9 +10,9 @@ from .._agent import Vector
 
 # What rounding may leave of a difference, relative to the numbers compared.
 _ROUNDING = 1e-9
-# Pairs of opposite disturbances that are tried before a difference counts as a mismatch.
-_DISTURBANCES = 4
-# A random disturbance partly cancels along a row, so it is this much larger than the accuracy.
+# Pairs of opposite perturbations that are tried before a difference counts as a mismatch.
+_PERTURBATIONS = 4
+# A random perturbation partly cancels along a row, so it is this much larger than the accuracy.
 _MARGIN = 10.0
 
 
@@ -55,7 +55,7 @@ class Claim:
 
 @dataclass(frozen=True, eq=False)
 class Checker:
-    """A difference is excused if moving each value by the solver's `accuracy` can cause it.
+    """A difference is allowed if perturbing the plan by the solver's `accuracy` can cause it.
 
     That needs no knowledge of the model's form, and holds in any units. A value's size is at
     least `unit`.
@@ -73,10 +73,10 @@ class Checker:
         found = np.concatenate([reading.excess, [reading.cost], reading.usage])
         off = np.concatenate([reading.excess, _beyond(reading, claim, whole)])
         allowed = np.zeros_like(found)
-        for disturbed in self._disturbed(plan, whole):
+        for perturbed in self._perturbed(plan, whole):
             if not (off > allowed).any():
                 return None
-            other = self.model.read(disturbed, whole)
+            other = self.model.read(perturbed, whole)
             with np.errstate(invalid="ignore"):
                 change = np.abs(np.concatenate([other.excess, [other.cost], other.usage]) - found)
             allowed = np.maximum(allowed, np.where(np.isfinite(change), change, 0.0))
@@ -90,9 +90,9 @@ class Checker:
             return f"uses {used:.9g} of {claim.names[member]} by the model, not {said:.9g}"
         return None
 
-    def _disturbed(self, plan: Mapping[str, Any], whole: bool) -> Iterator[dict[str, Any]]:
+    def _perturbed(self, plan: Mapping[str, Any], whole: bool) -> Iterator[dict[str, Any]]:
         random, exact = np.random.default_rng(0), self.model.integers if whole else ()
-        for _ in range(_DISTURBANCES):
+        for _ in range(_PERTURBATIONS):
             steps = {}
             for name, value in plan.items():
                 reach = _MARGIN * self.accuracy * (abs(value) + self.unit)
@@ -105,7 +105,7 @@ class Checker:
 
 
 def _beyond(reading: Reading, claim: Claim | None, whole: bool) -> Vector:
-    """How far cost and usage are worse than claimed. A blend of convex costs can only be less."""
+    """How far cost and usage are worse than claimed. A convex model's blend may cost less."""
     if claim is None:
         return np.zeros(1 + len(reading.usage))
     found, said = np.append(reading.cost, reading.usage), np.append(claim.cost, claim.usage)

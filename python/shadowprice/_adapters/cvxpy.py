@@ -14,9 +14,9 @@ from .._programs.program import Program
 from .._restrictions import Abilities
 from .adapter import adapt, fingerprint
 from .checks import Checker
-from .cvxpy_engine import Named
+from .cvxpy_engine import CvxpyEngine
 from .cvxpy_form import compiled
-from .cvxpy_model import CVXPY, Model
+from .cvxpy_model import CVXPY_LOCK, Model
 
 # Keywords of `Problem.solve` that are not a solver's, and that change nothing here.
 _CVXPYS_OWN = ("warm_start", "use_quad_obj", "accept_unknown", "ignore_dpp", "canon_backend")
@@ -34,7 +34,7 @@ def from_cvxpy(problem: Any, usage: Mapping[str, Any], solver: Any = None, **opt
         solver: Any that CVXPY can call. By default Clarabel, or HiGHS with integer variables.
         options: Options of that solver.
     """
-    with CVXPY:
+    with CVXPY_LOCK:
         model = Model(problem, usage)
         pricer = _Pricer(model, solver, {k: v for k, v in options.items() if k not in _CVXPYS_OWN})
     form = pricer.form
@@ -75,7 +75,7 @@ class _Pricer:
 
     def _current(self) -> Priced:
         if self._model.parameters:
-            with CVXPY:
+            with CVXPY_LOCK:
                 if self._model.settings() != self._settings:
                     self._compile()
         return self.priced
@@ -100,6 +100,6 @@ def _engine(program: Program, solver: Any, options: Mapping[str, Any]) -> Engine
         own.pop("highs_options", None)
         own["output_flag"] = bool(own.pop("verbose", False))
         return highs_engine(program, own)
-    named = Named(solver, options)
-    named.require_capable(program)
-    return named
+    engine = CvxpyEngine(solver, options)
+    engine.require_capable(program)
+    return engine

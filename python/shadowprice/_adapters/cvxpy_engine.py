@@ -17,14 +17,14 @@ from .._programs.engine import RUNAWAY, Engine, Solved, accuracy_under, allows_a
 from .._programs.engines import clarabel_engine
 from .._programs.program import INTEGER, Program
 from .._programs.scaling import scale_objective
-from .cvxpy_model import CVXPY
+from .cvxpy_model import CVXPY_LOCK
 
-# What keeps a solver's objective within the reach of its absolute tolerances.
+# The range that the largest cost is scaled into, to suit a solver's absolute tolerances.
 _COSTS = (1.0, 1e4)
 
 
 @dataclass(frozen=True)
-class _Known:
+class _Interface:
     """How to ask a solver for an exact answer, and where it keeps its time limit and its gap.
 
     `nested` is the option that holds its own parameters, if they are not given directly.
@@ -36,38 +36,38 @@ class _Known:
     gap: Callable[[Any], float] | None = None
 
 
-_KNOWN = {
-    "SCS": _Known({"eps_abs": 1e-8, "eps_rel": 1e-8, "max_iters": 20_000}, "time_limit_secs"),
-    "OSQP": _Known(
+_INTERFACES = {
+    "SCS": _Interface({"eps_abs": 1e-8, "eps_rel": 1e-8, "max_iters": 20_000}, "time_limit_secs"),
+    "OSQP": _Interface(
         {"eps_abs": 1e-8, "eps_rel": 1e-8, "max_iter": 100_000, "polishing": False}, "time_limit"
     ),
-    "SCIPY": _Known(
+    "SCIPY": _Interface(
         {"mip_rel_gap": 0},
         "time_limit",
         "scipy_options",
         lambda raw: raw["fun"] - raw["mip_dual_bound"],
     ),
-    "GUROBI": _Known(
+    "GUROBI": _Interface(
         {"MIPGap": 0}, "TimeLimit", gap=lambda raw: raw["model"].ObjVal - raw["model"].ObjBound
     ),
-    "SCIP": _Known(
+    "SCIP": _Interface(
         {"limits/gap": 0},
         "limits/time",
         "scip_params",
         lambda raw: raw["model"].getPrimalbound() - raw["model"].getDualbound(),
     ),
-    "MOSEK": _Known(
+    "MOSEK": _Interface(
         {"MSK_DPAR_MIO_TOL_REL_GAP": 0.0}, "MSK_DPAR_OPTIMIZER_MAX_TIME", "mosek_params"
     ),
-    "CPLEX": _Known({"mip.tolerances.mipgap": 0}, "timelimit", "cplex_params"),
+    "CPLEX": _Interface({"mip.tolerances.mipgap": 0}, "timelimit", "cplex_params"),
     # These prove optimality unless told otherwise.
-    "CBC": _Known({}),
-    "GLPK_MI": _Known({}),
+    "CBC": _Interface({}),
+    "GLPK_MI": _Interface({}),
 }
 
 
 @dataclass(frozen=True, eq=False)
-class Named:
+class CvxpyEngine:
     """`solver` is a name, or an object of CVXPY's `Solver` class."""
 
     solver: Any
@@ -100,7 +100,7 @@ class Named:
         except Exception as error:
             raise AgentError(f"{self.name} failed: {type(error).__name__}: {error}") from error
         gap = self._gap(raw) if program.indivisible else None
-        with CVXPY:
+        with CVXPY_LOCK:
             solution = chain.invert(raw, inverse)
         status = str(solution.status)
         stopped = status == cp.USER_LIMIT and bool(self.options)
@@ -120,7 +120,7 @@ class Named:
         return Solved(status, values, floor / scale, stopped=stopped)
 
     def _compiled(self, program: Program) -> tuple[Any, Any, Any]:
-        with CVXPY:
+        with CVXPY_LOCK:
             x, problem = _problem(program)
             return (
                 x,
@@ -129,7 +129,7 @@ class Named:
             )
 
     def _options(self, program: Program) -> dict[str, Any]:
-        known, options = _KNOWN.get(self.name, _Known({})), deepcopy(dict(self.options))
+        known, options = _INTERFACES.get(self.name, _Interface({})), deepcopy(dict(self.options))
         own = options.setdefault(known.nested, {}) if known.nested else options
         if self.name == "SCIPY" and not program.indivisible:
             own.setdefault("method", "highs")
@@ -142,7 +142,7 @@ class Named:
         return options
 
     def _gap(self, raw: Any) -> float | None:
-        read = _KNOWN.get(self.name, _Known({})).gap
+        read = _INTERFACES.get(self.name, _Interface({})).gap
         try:
             gap = None if read is None else float(read(raw))
         except Exception:
@@ -151,8 +151,8 @@ class Named:
         return gap if gap is not None and math.isfinite(gap) else None
 
     def _proves_optimality(self, status: str) -> bool:
-        """Any other solver may have a gap by default, unless its user has set one to zero."""
-        closed = self.name in _KNOWN or any("gap" in name.lower() for name in self.options)
+        """A solver that is not listed may stop at a gap, unless its user has set that to zero."""
+        closed = self.name in _INTERFACES or any("gap" in name.lower() for name in self.options)
         return status == cp.OPTIMAL and closed and not allows_a_gap(self.options)
 
 

@@ -61,14 +61,7 @@ def compiled(model: Model) -> Form:
     amounts = [*model.usage.values(), *read]
     senses = [use.sense for use in model.uses.values()] + [None] * len(read)
     markers = [cp.Variable(amount.size) for amount in amounts]
-    ties = [
-        marker >= amount
-        if sense == "<="
-        else marker <= amount
-        if sense == ">="
-        else marker == amount
-        for marker, amount, sense in zip(markers, amounts, senses, strict=True)
-    ]
+    ties = [_tie(*each) for each in zip(markers, amounts, senses, strict=True)]
     problem = cp.Problem(cp.Minimize(model.cost), [*model.constraints, *ties])
     data, _, inverse = problem.get_problem_data(_ConicForm(), ignore_dpp=True, solver_opts={})
     stuffed, matrix, limits = data["param_prob"], sparse.csr_matrix(data["A"]), data["b"]
@@ -79,7 +72,10 @@ def compiled(model: Model) -> Form:
     # Each marker is in one row, a·x + factor·marker = b or ≤ b.
     by_marker = matrix[:, marked].tocsc()
     if (np.diff(by_marker.indptr) != 1).any():
-        raise ValueError(f"the form that CVXPY {cp.__version__} compiles cannot be translated")
+        raise ValueError(
+            f"the form that CVXPY {cp.__version__} compiles cannot be translated: try another "
+            "version of CVXPY"
+        )
     rows = Matrix.of_scipy(matrix[:, own])
     tied, factor = by_marker.indices.astype(np.int64), by_marker.data
     readings, constants = (
@@ -120,6 +116,13 @@ def compiled(model: Model) -> Form:
         raise ValueError(f"the model has a cone that cannot be translated: {dims}")
     used, rest = np.split(np.arange(len(tied)), [sum(use.size for use in model.uses.values())])
     return Form(program, readings.rows(used), constants[used], model.variables, readings.rows(rest))
+
+
+def _tie(marker: Any, amount: Any, sense: str | None) -> Any:
+    """An equality for an affine amount; the epigraph of a convex one, or the hypograph."""
+    if sense is None:
+        return marker == amount
+    return marker >= amount if sense == "<=" else marker <= amount
 
 
 def _move_to_bounds(

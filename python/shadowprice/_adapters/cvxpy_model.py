@@ -18,7 +18,7 @@ from .usage import Amounts, is_number, read_usage
 
 # Values live in CVXPY's variables, which agents in other threads may share, and its compiler has
 # global state.
-CVXPY = threading.RLock()
+CVXPY_LOCK = threading.RLock()
 
 _ATTRIBUTES = {
     *("nonneg", "nonpos", "pos", "neg", "bounds", "boolean", "integer", "complex", "imag"),
@@ -27,7 +27,7 @@ _ATTRIBUTES = {
 # CVXPY can evaluate these. The others below are checked from their arguments.
 _WITH_RESIDUALS = {"Equality", "Zero", "Inequality", "NonNeg", "NonPos", "SOC", "FiniteSet"}
 _CONES = {"PSD", "ExpCone", "PowCone3D", "PowCone3DApprox", "PowConeND"}
-# These stand for the cones that approximate them, which are checked in every round.
+# These are not evaluated. CVXPY compiles them to cones, and every solve checks those.
 _APPROXIMATIONS = {"RelEntrConeQuad", "OpRelEntrConeQuad"}
 
 
@@ -102,7 +102,7 @@ class Model:
         return Reading(cost, usage, np.concatenate([np.ravel(e) for _, e in found]), describe)
 
     def load(self, plan: Mapping[str, Any] | None) -> None:
-        with CVXPY:
+        with CVXPY_LOCK:
             for name, variable in self.variables.items():
                 value = None if plan is None else np.array(plan[name])
                 if value is not None and variable.attributes["diag"]:
@@ -113,7 +113,7 @@ class Model:
     @contextmanager
     def _reading(self) -> Iterator[None]:
         """CVXPY warns when a sparse leaf is read as an array, as its own atoms do."""
-        with CVXPY, np.errstate(all="ignore"), ExitStack() as stack:
+        with CVXPY_LOCK, np.errstate(all="ignore"), ExitStack() as stack:
             if any(
                 leaf.attributes["sparsity"] for leaf in (*self.variables.values(), *self.parameters)
             ):
@@ -123,7 +123,7 @@ class Model:
 
     @contextmanager
     def _holding(self, plan: Mapping[str, Any]) -> Iterator[None]:
-        """Lends the variables the plan's values, so that no probe is left behind in them."""
+        """Puts the plan's values in the user's variables, and restores theirs afterwards."""
         with self._reading():
             before = [variable._value for variable in self.variables.values()]
             try:
@@ -202,7 +202,7 @@ def _outside(expressions: list[Any]) -> float:
 
 
 def _residual(constraint: Any) -> Any:
-    """CVXPY's own for the cones would call a solver, and drops an imaginary part."""
+    """For cones it is worked out here: CVXPY's calls a solver, and drops imaginary parts."""
     kind = type(constraint).__name__
     if kind in _APPROXIMATIONS:
         return np.zeros(1)

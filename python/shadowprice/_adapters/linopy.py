@@ -45,14 +45,14 @@ def _program(model: Any, copy: Model) -> Program:
     matrices, columns, count = model.matrices, copy.columns, len(copy.columns.names)
     # The matrices are in the units that the model's `scaling` chose for its solver.
     units = matrices.var_scaling
-    money = (-1.0 if model.sense == "max" else 1.0) / model.objective.scaling
+    cost_scale = (-1.0 if model.sense == "max" else 1.0) / model.objective.scaling
     rows = _matrix(matrices.A, (0, count))
     hessian = _matrix(matrices.Q, (count, count)).scaled(units, units)
     return Program(
         names=columns.names,
-        cost=money * units * matrices.c,
+        cost=cost_scale * units * matrices.c,
         offset=0.0,
-        hessian=replace(hessian, value=money * hessian.value).merged(),
+        hessian=replace(hessian, value=cost_scale * hessian.value).merged(),
         lower=columns.lower,
         upper=columns.upper,
         kind=columns.kind,

@@ -45,7 +45,7 @@ class Terms:
 
 @dataclass(frozen=True, eq=False)
 class _Constraint:
-    """`left` has the right-hand side taken off."""
+    """`left` is the left-hand side minus the right-hand side."""
 
     name: str
     indexes: list[Any]
@@ -194,13 +194,8 @@ def _columns(model: Any, present: Any, relaxed: bool) -> Columns:
         lower.append(variable.lower.transpose(*labels.dims).values.ravel())
         upper.append(variable.upper.transpose(*labels.dims).values.ravel())
         whole = attributes["binary"] or attributes["integer"]
-        own = (
-            INTEGER
-            if whole
-            else SEMICONTINUOUS
-            if attributes.get("semi_continuous")
-            else CONTINUOUS
-        )
+        own = SEMICONTINUOUS if attributes.get("semi_continuous") else CONTINUOUS
+        own = INTEGER if whole else own
         kind.append(np.full(labels.size, CONTINUOUS if relaxed and whole else own))
     kept = distinct(itertools.compress(names, present))
     low, high, kinds = (np.concatenate(each)[present] for each in (lower, upper, kind))

@@ -13,12 +13,17 @@ from .._deadline import seconds_left
 from .._errors import AgentError
 from .._programs.engine import allows_a_gap
 
-_Ending = pyo.TerminationCondition
-_OPTIMAL = (_Ending.optimal, _Ending.locallyOptimal, _Ending.globallyOptimal)
-_LIMITS = (_Ending.maxTimeLimit, _Ending.maxIterations, _Ending.maxEvaluations, _Ending.feasible)
-_NO_PLAN = (_Ending.infeasible, _Ending.infeasibleOrUnbounded, _Ending.unbounded)
+_Condition = pyo.TerminationCondition
+_OPTIMAL = (_Condition.optimal, _Condition.locallyOptimal, _Condition.globallyOptimal)
+_LIMITS = (
+    _Condition.maxTimeLimit,
+    _Condition.maxIterations,
+    _Condition.maxEvaluations,
+    _Condition.feasible,
+)
+_NO_PLAN = (_Condition.infeasible, _Condition.infeasibleOrUnbounded, _Condition.unbounded)
 # These run other solvers. They take their options as keywords, and load their plan themselves.
-_STRATEGIES = re.compile("gdpopt|mindtpy")
+_META_SOLVERS = re.compile("gdpopt|mindtpy")
 # These find a global optimum of a model that is not convex.
 _GLOBAL = re.compile(r"baron|couenne|gurobi|maingo|scip(?!y)|\.gloa|\.goa")
 # These have no gap unless they are given one.
@@ -55,14 +60,17 @@ class Solver:
 
     def __post_init__(self) -> None:
         if not pyo.SolverFactory(self.name).available(exception_flag=False):
-            raise ValueError(f"Pyomo cannot find the solver {self.name!r}")
+            raise ValueError(
+                f"Pyomo cannot find the solver {self.name!r}: install it, or leave out `solver` to "
+                "use HiGHS"
+            )
 
     @property
     def is_global(self) -> bool:
         return _GLOBAL.search(self.name) is not None
 
     def integer_floor(self, ending: Ending, value: float) -> float | None:
-        """What a search that found `value` proved; `None` if it is not known."""
+        """The lower bound proved by a MIP solve that found `value`; `None` if it is unknown."""
         if ending.optimal and not allows_a_gap(self.options):
             closed = _GAPLESS.search(self.name) or any("gap" in o.lower() for o in self.options)
             return value if ending.bound is None and closed else ending.bound
@@ -80,7 +88,7 @@ class Solver:
             str(ending),
             loaded and (limited or ending in _OPTIMAL),
             optimal=ending in _OPTIMAL,
-            infeasible=ending in (_Ending.infeasible, _Ending.infeasibleOrUnbounded),
+            infeasible=ending in (_Condition.infeasible, _Condition.infeasibleOrUnbounded),
             stopped=limited and bool(self.options),
             bound=float(bound)
             if isinstance(bound, int | float) and abs(bound) < _NO_BOUND
@@ -91,7 +99,7 @@ class Solver:
         solver, left = pyo.SolverFactory(self.name), seconds_left()
         # Some solvers take only whole seconds.
         seconds = math.ceil(left) if math.isfinite(left) else None
-        if _STRATEGIES.match(self.name):
+        if _META_SOLVERS.match(self.name):
             limit = {} if seconds is None else {"time_limit": seconds}
             results = solver.solve(block, **{**limit, **self.options})
             return results, math.isfinite(results.problem.upper_bound or 0.0)

@@ -16,6 +16,7 @@ from .._agent import Vector
 from .._programs.matrix import Mask
 from .pyomo_model import Model, evaluate, excess
 
+# How many pairs of points are sampled.
 _PAIRS = 60
 # A midpoint must be off by more than this share of the values for rounding to be ruled out.
 _ROUNDING = 1e-9
@@ -23,7 +24,7 @@ _ROUNDING = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Curvature:
-    """`constraints` are not convex. The masks have an entry for each amount of usage."""
+    """`constraints` lists the nonconvex ones. Each mask has an entry for each amount of usage."""
 
     convex_cost: bool
     constraints: list[Any]
@@ -33,8 +34,8 @@ class Curvature:
 
     def convex_at(self, prices: Vector, with_cost: bool) -> bool:
         """Whether a local optimum at these prices is a global one, integers aside."""
-        bent = ((prices > 0) & ~self.convex) | ((prices < 0) & ~self.concave)
-        return (self.convex_cost or not with_cost) and not self.constraints and not bent.any()
+        nonconvex = ((prices > 0) & ~self.convex) | ((prices < 0) & ~self.concave)
+        return (self.convex_cost or not with_cost) and not self.constraints and not nonconvex.any()
 
 
 def curvature(model: Model) -> Curvature:
@@ -54,11 +55,11 @@ def curvature(model: Model) -> Curvature:
             values[at, ~linear] = [evaluate(functions[each]) for each in np.flatnonzero(~linear)]
             excesses[at] = [excess(row) for row in curved]
         with np.errstate(all="ignore"):
-            bulge = (values[2] - values[:2].mean(axis=0)) / np.abs(values).sum(axis=0)
-        convex &= ~(bulge > _ROUNDING)
-        concave &= ~(bulge < -_ROUNDING)
-        bent = (excesses[:2] == 0).all(axis=0) & (excesses[2] > _ROUNDING)
-        nonconvex.update({id(row): row for row in compress(curved, bent)})
+            above_chord = (values[2] - values[:2].mean(axis=0)) / np.abs(values).sum(axis=0)
+        convex &= ~(above_chord > _ROUNDING)
+        concave &= ~(above_chord < -_ROUNDING)
+        leaves_set = (excesses[:2] == 0).all(axis=0) & (excesses[2] > _ROUNDING)
+        nonconvex.update({id(row): row for row in compress(curved, leaves_set)})
     return Curvature(bool(convex[0]), list(nonconvex.values()), linear[1:], convex[1:], concave[1:])
 
 

@@ -31,11 +31,13 @@ from .pyomo_model import Model
 from .pyomo_restrictions import Restrictor
 
 # Pyomo's solver interfaces share temporary files and the process's output streams.
-_PYOMO = threading.Lock()
-# Large enough for CBC, which skips plans that gain less than 1e-5, and far from infinite.
+_PYOMO_LOCK = threading.Lock()
+# The range that the largest cost is scaled into. CBC skips plans that gain less than 1e-5.
 _COSTS = (1e3, 1e6)
-# A value this near a bound, or zero, is tried on it.
+# A value this near a bound or zero, relative to its size, is moved onto it if the model holds.
 _NOISE = 1e-7
+# The share of the negligible gap that this may add to the objective.
+_SNAP_LOSS = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,8 +52,11 @@ class _Goal:
 class SolverPricer:
     """`model` is its own copy, which gets another objective, and other bounds for each solve."""
 
-    def __init__(self, model: Model, solver: Solver, shape: Curvature, checker: Checker) -> None:
-        self._model, self._solver, self._shape, self._checker = model, solver, shape, checker
+    def __init__(
+        self, model: Model, solver: Solver, curvature: Curvature, checker: Checker
+    ) -> None:
+        self._model, self._solver = model, solver
+        self._curvature, self._checker = curvature, checker
         self.discrete = bool(model.whole.any() or model.ordered_sets or model.disjunctions)
         self._initial = [variable.value for variable in model.variables]
         self._sizes = np.array([_size(each) for each in (model.cost, *model.amounts)])
@@ -82,7 +87,7 @@ class SolverPricer:
         self._lower, self._upper = model.lower, model.upper
         self._restriction: Restriction | None = None
 
-        convex = shape.convex_cost and not shape.constraints
+        convex = curvature.convex_cost and not curvature.constraints
         # GDPopt picks the disjuncts itself, and does not prove a model infeasible.
         restrictable = convex and not model.disjunctions
         integer_costs = self._direct is not None and self._direct.abilities.integer_costs
@@ -102,7 +107,7 @@ class SolverPricer:
         return self._restricted(self._goal(direction, with_cost=False), restriction)
 
     def _restricted(self, goal: _Goal, restriction: Restriction | None) -> Offer | None:
-        with _PYOMO:
+        with _PYOMO_LOCK:
             if restriction is None:
                 return self._answer(goal)
             with self._restrictor.under(restriction) as bounds:
@@ -115,7 +120,7 @@ class SolverPricer:
                 try:
                     offer = narrower._answer(goal)
                 except AgentError as error:
-                    # Giving up a choice needs no proof.
+                    # Under a kept choice, the protocol allows "no plan" without a proof.
                     if isinstance(error, InfeasibleError) or restriction.choice is not None:
                         return None
                     raise
@@ -204,8 +209,8 @@ class SolverPricer:
         clean = self._on_bounds(solved.values)
         if (clean == solved.values).all():
             return solved
-        same = value(clean) <= self._value(goal, solved.values) + negligible(solved.values) / 10
-        return replace(solved, values=clean) if same else solved
+        most = self._value(goal, solved.values) + _SNAP_LOSS * negligible(solved.values)
+        return replace(solved, values=clean) if value(clean) <= most else solved
 
     def _solve(self, goal: _Goal, lower: Vector, upper: Vector, relaxed: bool = False) -> Solved:
         model, added = self._model, self._added
@@ -230,7 +235,7 @@ class SolverPricer:
         value = self._value(goal, values)
 
         floor: float | None = value if ending.optimal else -math.inf
-        convex = self._shape.convex_at(goal.prices, goal.with_cost)
+        convex = self._curvature.convex_at(goal.prices, goal.with_cost)
         if not (convex or self._solver.is_global):
             floor = -math.inf
         elif (self.discrete and not relaxed) or not convex:
@@ -248,7 +253,7 @@ class SolverPricer:
 
     @contextmanager
     def _relaxation(self) -> Iterator[None]:
-        """The bounds of each solve already hold those of the integer domains."""
+        """Drops integrality and ordered sets. A binary keeps 0 and 1, which `_solve` sets."""
         integers = [self._model.variables[at] for at in np.flatnonzero(self._model.whole)]
         for variable in integers:
             variable.domain = pyo.Reals
@@ -285,6 +290,7 @@ class SolverPricer:
         return dict(zip(self._model.names, values.tolist(), strict=True))
 
     def _stated(self, goal: _Goal, values: Vector) -> Offer:
+        """The offer of a plan, with no claim about how good it is."""
         self._model.hold(values.tolist())
         cost, usage = self._model.cost_and_usage()
         choice = self._restrictor.choice(values)

@@ -25,21 +25,22 @@ def solver_agent(
     solver = Solver(name, options)
     also = ["SOSConstraint"] if "highs" not in name else []
     also += ["Disjunct", "Disjunction"] if name.startswith("gdpopt") else []
+    # One copy checks plans. The pricer changes the other's objective and bounds.
     own, solved = Model(model, usage, also), Model(model, usage, also)
-    shape = curvature(own)
-    own.nonconvex = {id(constraint) for constraint in shape.constraints}
-    bent = [f"the constraint {row.name}" for row in shape.constraints]
-    bent += [] if shape.convex_cost else ["the objective"]
-    if bent and not solver.is_global:
-        _log.warning("%s is not convex, so the plans of %s prove no bound", bent[0], name)
+    found = curvature(own)
+    own.nonconvex = {id(constraint) for constraint in found.constraints}
+    nonconvex = [f"the constraint {row.name}" for row in found.constraints]
+    nonconvex += [] if found.convex_cost else ["the objective"]
+    if nonconvex and not solver.is_global:
+        _log.warning("%s is not convex, so the plans of %s prove no bound", nonconvex[0], name)
 
     checker = Checker(own, accuracy_under(options), _unit(own))
-    pricer = SolverPricer(solved, solver, shape, checker)
+    pricer = SolverPricer(solved, solver, found, checker)
     uses, start = {}, 0
     for resource, group in own.usage.items():
-        linear = shape.linear[start : start + len(group.members)].all()
+        linear = found.linear[start : start + len(group.members)].all()
         uses[resource], start = Use(group.shape, bool(linear)), start + len(group.members)
-    return adapt(pricer, checker, uses, pricer.discrete or bool(bent), _fingerprint(own))
+    return adapt(pricer, checker, uses, pricer.discrete or bool(nonconvex), _fingerprint(own))
 
 
 def _unit(model: Model) -> float:

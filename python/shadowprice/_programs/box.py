@@ -15,13 +15,14 @@ from .._agent import Offer, Vector
 
 # The box's half-width at first and at most, relative to the model's size, and its growth.
 _FIRST, _WIDEST, _GROWTH = 1e2, 1e14, 1e2
-# An offer that beats the earlier ones by less than this share of its terms is no news.
-_NEWS = 1e-3
+# An offer must beat the earlier ones by this share of its terms to count as an improvement.
+_IMPROVEMENT = 1e-3
+# How many earlier offers it is compared with.
 _REMEMBERED = 20
 
 
 class Box:
-    """It grows only when its offers stop being news, since a huge offer costs accuracy."""
+    """It widens only when its offers stop improving: a huge offer costs the master accuracy."""
 
     def __init__(self) -> None:
         self._width = _FIRST
@@ -45,16 +46,16 @@ class Box:
             if width <= 1:
                 return None
             width /= _GROWTH
-        stale = width == self._width < _WIDEST and not self._is_news(offer, prices)
+        stale = width == self._width < _WIDEST and not self._improves(offer, prices)
         if stale and (wider := attempt(width * _GROWTH)) is not None:
             offer, self._width = wider, width * _GROWTH
         self._earlier.append(replace(offer, plan=None))
         return replace(offer, bound=-math.inf)
 
-    def _is_news(self, offer: Offer, prices: Vector) -> bool:
+    def _improves(self, offer: Offer, prices: Vector) -> bool:
         terms = abs(offer.cost) + np.abs(prices) @ np.abs(np.asarray(offer.usage))
         to_beat = min((value_at(old, prices) for old in tuple(self._earlier)), default=math.inf)
-        return bool(value_at(offer, prices) < to_beat - _NEWS * terms)
+        return bool(value_at(offer, prices) < to_beat - _IMPROVEMENT * terms)
 
 
 def value_at(offer: Offer, prices: Vector) -> float:

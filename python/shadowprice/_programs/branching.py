@@ -1,7 +1,7 @@
 """Integer plans that still meet the constraints once their integers are rounded.
 
-A solver takes 1e-10 for a whole number. Beside a big M that switches a plant on for free, so its
-plan is not one of the model's. Branching on that variable gives the true optimum.
+A solver accepts y = 1e-10 as the integer 0. In a big-M constraint x ≤ 1e12·y that allows x = 100
+while y is off, which is no plan of the model. Branching on y gives the true optimum.
 """
 
 import math
@@ -14,8 +14,8 @@ from .._agent import Vector
 from .engine import Solved
 from .matrix import Mask
 
-# After this many solves, the open branches only lower the floor.
-_SOLVES = 100
+# Branching stops after this many nodes. The floor then covers those that are still open.
+_NODES = 100
 
 
 def best_whole(
@@ -36,7 +36,7 @@ def best_whole(
             best, least = rounded, worth
         return worth
 
-    for _ in range(_SOLVES):
+    for _ in range(_NODES):
         if not pending:
             break
         lower, upper, floor = pending.pop()
@@ -50,7 +50,7 @@ def best_whole(
         if math.isfinite(consider(values)):
             floors.append(floor)
             continue
-        # Often the continuous values only need to follow the rounding.
+        # It is often enough to fix the rounded integers and solve for the other variables.
         rounded = np.round(values)
         fixed = solve(np.where(whole, rounded, lower), np.where(whole, rounded, upper))
         if fixed.values is not None:

@@ -17,16 +17,17 @@ from .matrix import Matrix
 from .program import Program
 from .scaling import scale_objective
 
-# Tighter than its own, so that what is left can be told from a small decision. It may stop short
-# of these: its point is judged by its residuals, whatever the status.
+# Tighter than Clarabel's defaults, so that its noise can be told from a small value. It may stop
+# short of these: its point is judged by its residuals, whatever the status.
 _DEFAULTS = {"verbose": False, "tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10}
-_PATIENT = 1e-7
-# Has it call a problem unbounded or infeasible only on a proof that holds to the last digit.
-_SURE = {"tol_infeas_rel": 1e-16, "reduced_tol_infeas_rel": 1e-16}
-# It scales an objective down by at most 1e4 by itself.
+# The `tol_feas` of a second attempt, after the first has stopped for lack of progress.
+_LOOSE_FEASIBILITY = 1e-7
+# With these it reports infeasible or unbounded only on a certificate exact to machine precision.
+_STRICT_CERTIFICATES = {"tol_infeas_rel": 1e-16, "reduced_tol_infeas_rel": 1e-16}
+# The range that the largest cost is scaled into. Clarabel's own equilibration covers only 1e4.
 _COSTS = (1.0, 1e4)
 # A dual residual above this share of its terms says that the variable has not converged.
-_UNSETTLED = 1e-4
+_UNCONVERGED = 1e-4
 # An iterate of this size says nothing, and its squares would overflow.
 _DIVERGED = 1e40
 
@@ -49,7 +50,7 @@ class Clarabel:
     def fallback(self, program: Program) -> Engine | None:
         if program.cones is None and not program.quadratic and installed("highspy"):
             return highs_engine(program, {})
-        return Clarabel({**self.options, **_SURE})
+        return Clarabel({**self.options, **_STRICT_CERTIFICATES})
 
     def _settings(self) -> Any:
         settings = clarabel.DefaultSettings()
@@ -65,7 +66,7 @@ class Clarabel:
         if solved.status != "InsufficientProgress" or "tol_feas" in self.options:
             return solved
         # It gives up when a residual grows past its tolerance, even far from the optimum.
-        again = Clarabel({**self.options, "tol_feas": _PATIENT})._solve(program)
+        again = Clarabel({**self.options, "tol_feas": _LOOSE_FEASIBILITY})._solve(program)
         return again if again.floor - again.error > solved.floor - solved.error else solved
 
     def _solve(self, program: Program) -> Solved:
@@ -87,9 +88,9 @@ class Clarabel:
         residual = np.abs(scaled.cost + curved + by_variable @ z)
         terms = np.abs(scaled.cost) + np.abs(curved) + abs(by_variable) @ np.abs(z)
         floor = scaled.offset - 0.5 * curved @ x - limits @ z
-        unsettled = np.where(residual > _UNSETTLED * terms, residual, 0.0)
+        unconverged = np.where(residual > _UNCONVERGED * terms, residual, 0.0)
         error = float(residual @ np.abs(x)) / scale
-        return Solved(status, x, float(floor) / scale, unsettled / scale, error, stopped=stopped)
+        return Solved(status, x, float(floor) / scale, unconverged / scale, error, stopped=stopped)
 
 
 def compressed(matrix: Matrix) -> Any:

@@ -69,7 +69,7 @@ class Cones:
 
     def broken(self, values: Vector, slack: Vector) -> Mask:
         """The rows of each cone that fails even if the values may move by `slack`."""
-        # t ≤ √x is ‖(x − 1, 2t)‖ ≤ x + 1, where the slack of a large x would excuse any t.
+        # t ≤ √x is ‖(x − 1, 2t)‖ ≤ x + 1. Unbalanced, the slack of a large x would allow any t.
         even = balanced(self, values, only="second-order")
         s, moved = even.entries(values), abs(even.matrix) @ slack + _ROUNDING * np.abs(even.offset)
         broken = np.zeros(len(s), dtype=bool)
@@ -84,7 +84,7 @@ class Cones:
 
 
 def balanced(cones: Cones, around: Vector, only: Kind | None = None) -> Cones:
-    """Applies to each cone a linear map of it onto itself, which evens out its entries.
+    """Applies to each cone an automorphism that gives its entries like sizes at `around`.
 
     log x at x = 1e9 is the cone (t, 1, x), whose entries no change of units can bring together.
     Each new entry is `own` times the old one, plus `mixed` times its `partner`.

@@ -28,8 +28,8 @@ class Solved:
         status: In the solver's words.
         values: Its last point, which may break the constraints.
         floor: No point has a lower objective, provided that `residual` and `error` are zero.
-        residual: The cost of each variable that has not converged, beyond what the duals explain.
-        error: What all dual residuals are worth at the point.
+        residual: The dual residual of each variable that has not converged, and 0 for the others.
+        error: The sum of |dual residual · value| over all variables.
         infeasible: The solver found that the constraints cannot be met, or may not be.
         stopped: The solver hit a limit that its options set.
     """
@@ -55,7 +55,7 @@ class Engine(Protocol):
 
     @property
     def direct(self) -> bool:
-        """Whether it is called directly, and is cheap to run again for a smaller gap."""
+        """Whether it is called without CVXPY, and so is cheap to run again for a smaller gap."""
 
     @property
     def replaceable(self) -> bool:
@@ -64,7 +64,7 @@ class Engine(Protocol):
     def solve(self, program: Program) -> Solved: ...
 
     def fallback(self, program: Program) -> "Engine | None":
-        """What to try on a program for which this gave neither a proof nor a reason."""
+        """A second solver to try where this one proved no optimum, and hit no limit."""
 
 
 def accuracy_under(options: Mapping[str, Any]) -> float:

@@ -26,7 +26,8 @@ _DEFAULTS: Options = {
     # Regularization changes the optimum, and makes the QP solver cycle on a flat variable.
     "qp_regularization_value": 0.0,
 }
-# Its dual tolerance of 1e-7 is then 1e-10 of the largest cost. It warns of costs above 1e6.
+# The range that the largest cost is scaled into. HiGHS's dual tolerance of 1e-7 is then at most
+# 1e-10 of that cost, and it warns of costs above 1e6.
 _COSTS = (1e3, 1e6)
 # Far more iterations for each variable and row than the QP solver takes unless it cycles.
 _QP_ITERATIONS = 1000
@@ -34,7 +35,7 @@ _QP_ITERATIONS = 1000
 _WHOLE = 1e-9
 # Presolving a model with fewer entries than this usually takes longer than solving it.
 _SMALL = 20_000
-# One that needs more nodes than these is hard enough to be started again with presolve.
+# So a small model is first solved without it, and again with it if that takes too many nodes.
 _QUICK: Options = {"presolve": "off", "mip_max_nodes": 50}
 
 
@@ -104,16 +105,16 @@ class Highs:
             floor = info.mip_dual_bound
         elif status == _Status.kOptimal:
             # An interior-point or first-order method without crossover leaves a gap too.
-            left = _gain(values, solution.col_dual, scaled.lower, scaled.upper)
-            left += _gain(
+            gap = _duality_gap(values, solution.col_dual, scaled.lower, scaled.upper)
+            gap += _duality_gap(
                 scaled.rows @ values, solution.row_dual, scaled.row_lower, scaled.row_upper
             )
-            floor = scaled.value(values) - left
+            floor = scaled.value(values) - gap
         return Solved(words, values, floor / scale, stopped=stopped)
 
 
-def _gain(values: Vector, duals: list[float], lower: Vector, upper: Vector) -> float:
-    """What moving to the other bound would gain: a dual within tolerance, times a wide range."""
+def _duality_gap(values: Vector, duals: list[float], lower: Vector, upper: Vector) -> float:
+    """The duality gap: each dual times the distance to the finite bound that it points to."""
     slope = np.array(duals)
     room = np.where(slope > 0, values - lower, upper - values)
     return float(np.abs(slope) @ np.where((room > 0) & (room < np.inf), room, 0.0))

@@ -20,7 +20,7 @@ from .program import SEMIINTEGER, Program
 
 Options: TypeAlias = Mapping[str, bool | int | float | str]
 
-# Rows by columns, the lower triangle of the Hessian, and minimizing.
+# For `passModel`: a column-wise matrix, the lower triangle of the Hessian, and minimizing.
 _FORM = tuple(
     each.value
     for each in (
@@ -29,7 +29,7 @@ _FORM = tuple(
         highspy.ObjSense.kMinimize,
     )
 )
-# Solvers with no model and no options: as many as have been at work at once.
+# A pool of cleared solvers for reuse. It grows to the number that have been in use at once.
 _IDLE: list[highspy.Highs] = []
 
 

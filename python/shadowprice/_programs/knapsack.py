@@ -66,7 +66,7 @@ class Knapsack:
         weights, least, most = self.weights, self.least, self.most
         if most == math.inf:
             weights, least, most = -weights, -most, -least
-        # Each variable starts from its lightest end, and every step from there adds weight.
+        # Start each variable at the bound where it weighs least, so that every step adds weight.
         down = (weights < 0) | ((weights == 0) & (cost < 0))
         values, sign = np.where(down, upper, lower), np.where(down, -1.0, 1.0)
         if most == math.inf or not np.isfinite(values).all():
@@ -97,7 +97,7 @@ def _packed(gains: Vector, sizes: Vector, counts: Vector, needed: int, room: int
     lots = []
     listed = zip(gains.tolist(), map(int, sizes.tolist()), map(int, counts.tolist()), strict=True)
     for item, (gain, size, left) in enumerate(listed):
-        # Lots of 1, 2, 4 and so on, and the remainder, can make up any count.
+        # Binary splitting: lots of 1, 2, 4 and so on, and the remainder, can make up any count.
         count = 1
         while left:
             width = count * size

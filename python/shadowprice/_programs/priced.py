@@ -25,8 +25,9 @@ from .semi import without_semi
 _REFUTED = 1e3
 # What the long sums of an exact method can be off by, relative to their terms.
 _SUMS = 1e-12
-# The entries that one model's restricted programs may have together, and what each costs anyway.
-_KEPT, _OVERHEAD = 10_000, 100
+# The size of one model's cache of restricted programs, in array entries, and a program's fixed
+# overhead in the same unit.
+_CACHE_ENTRIES, _OVERHEAD = 10_000, 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,13 +101,13 @@ class Priced:
         try:
             return narrower._best(prices, with_cost)
         except AgentError as error:
-            # Giving up a choice needs no proof.
+            # Under a kept choice, the protocol allows "no plan" without a proof.
             if isinstance(error, InfeasibleError) or restriction.choice is not None:
                 return None
             raise
 
     def _under(self, restriction: Restriction) -> "Priced | None":
-        """A search asks many rounds under one restriction, so the latest are kept."""
+        """The restricted model. It is cached, as the coordinator repeats a restriction."""
         key, narrowed = key_of(restriction), self._narrowed
         if key in narrowed:
             return narrowed[key]
@@ -120,7 +121,7 @@ class Priced:
                 narrower._knapsack = None
         # Other threads may be reading the old table, so it is replaced and not emptied.
         entries = len(self._program.cost) + len(self._program.rows.value) + len(restriction.lower)
-        if len(narrowed) * (entries + _OVERHEAD) > _KEPT:
+        if len(narrowed) * (entries + _OVERHEAD) > _CACHE_ENTRIES:
             self._narrowed = {}
         self._narrowed[key] = narrower
         return narrower
@@ -136,6 +137,7 @@ class Priced:
         try:
             return self._answer(self._question(prices, with_cost))
         except AgentError:
+            # A least usage is optional, so a failure gives any known plan, with no bound.
             if with_cost or self._latest is None:
                 raise
             return replace(self._stated(with_cost, self._latest), bound=-math.inf)
@@ -155,25 +157,25 @@ class Priced:
         own = own if with_cost else own.with_cost(np.zeros_like(own.cost))
         terms = np.abs(own.cost) + self._magnitudes @ np.abs(prices)
         cost = own.cost + self._by_variable @ prices
-        # Scaled up for a solver, what rounding leaves of terms that cancel would pass for a cost.
+        # Zero the costs that are only rounding error, or scaling would magnify them into real ones.
         priced = own.but(offset=0.0, cost=np.where(np.abs(cost) > ROUNDING * terms, cost, 0.0))
         return _Question(prices, with_cost, Goal(priced, terms, self.unit))
 
     def _answer(self, asked: _Question) -> Offer:
-        search, patient = self._search, not asked.with_cost
+        search, may_stop = self._search, not asked.with_cost
         near = (
             without_far_limits(asked.goal.program, search.size) if search.has_far_limits else None
         )
         if near is not None:
-            # Limits that stand for "none" spoil a solver's accuracy even where they do not bind.
-            found = search.optimum(replace(asked.goal, program=near), patient)
+            # Far limits spoil a solver's accuracy even where they do not bind, so try without.
+            found = search.optimum(replace(asked.goal, program=near), may_stop)
             if isinstance(found, Best) and search.holds(found.values):
                 return self._offer(asked, found)
-        found = search.optimum(asked.goal, patient)
+        found = search.optimum(asked.goal, may_stop)
         if found is None:
             boxed, values = self._boxed(asked)
             found = search.optimum_near(asked.goal, values)
-            # A solver that ends far from its guess has worked in units that hide its error.
+            # The solve was scaled for `values`. If it ends far from them, its proof is unreliable.
             if found is None or np.abs(found.values - values).max() > np.abs(values).max() / 2:
                 return boxed
         if isinstance(found, Ray):
@@ -185,7 +187,10 @@ class Priced:
         return self._nearer(asked, offer) if near is not None and asked.with_cost else offer
 
     def _nearer(self, asked: _Question, best: Offer) -> Offer:
-        """A plan at a far limit spoils the coordinator's accuracy, so it only gives the bound."""
+        """The best plan in a box, with the bound of `best`.
+
+        `best` lies at a far limit, and so huge an offer would spoil the coordinator's accuracy.
+        """
         boxed, _ = self._boxed(asked)
         least, value = (value_at(each, asked.prices) for each in (best, boxed))
         if value - least <= NEGLIGIBLE * abs(least):
@@ -193,7 +198,7 @@ class Priced:
         return replace(boxed, bound=least if best.bound is None else best.bound)
 
     def _boxed(self, asked: _Question) -> tuple[Offer, Vector]:
-        """The offer, and the values of the last plan that was found for it."""
+        """The best offer within a `Box`, and the values of the last plan found on the way."""
         search, program = self._search, asked.goal.program
         centre, whole = search.any_plan(), program.kind == INTEGER
         latest = centre

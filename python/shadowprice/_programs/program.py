@@ -17,7 +17,7 @@ INTEGRAL, SEMI = (INTEGER, SEMIINTEGER), (SEMICONTINUOUS, SEMIINTEGER)
 _DENSE = 2000
 # An eigenvalue this small beside the largest is zero but for rounding.
 _FLAT = 1e-9
-# What rounding in a model's data can add to a row of whole numbers, relative to its terms.
+# What rounding in a model's data can add to a row of integer variables, relative to its terms.
 _ROUNDING = 1e-9
 
 
@@ -73,12 +73,12 @@ class Program:
         return np.maximum(np.maximum(self.row_lower - activity, activity - self.row_upper), 0.0)
 
     def holds(self, values: Vector, slack: Vector) -> bool:
-        """Whether rows and cones hold, but for what moving the values by `slack` could mend."""
+        """Whether rows and cones hold, allowing each value an error of `slack`."""
         rows = bool((self.row_excess(values) <= abs(self.rows) @ slack).all())
         return rows and (self.cones is None or not self.cones.broken(values, slack).any())
 
     def slack(self, values: Vector, accuracy: float, unit: float) -> Vector:
-        """How far each value may be off. A whole number is exact, so a big M excuses nothing."""
+        """How far each value may be off. An integer is exact: a big M would magnify its slack."""
         size = np.abs(values)
         return np.where(self.kind == INTEGER, _ROUNDING * size, accuracy * (size + unit))
 

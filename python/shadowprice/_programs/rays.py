@@ -16,9 +16,12 @@ from .scaling import in_units
 RAY_GAIN = 1e-9
 # An interior-point solver leaves noise of about this size where a direction should be zero.
 _NOISE = 1e-8
-# A gain that differs by more than this between two tolerances is an effect of the tolerance.
-_STEADY = 1e-5
+# A conic direction is found at both of these tolerances. If the two gains differ by more than
+# `_AGREEMENT` of the costs, the gain is an effect of the tolerance.
 _TOLERANCES = (1e-7, 1e-11)
+_AGREEMENT = 1e-5
+# The least dual tolerance that HiGHS takes, to see every ray that the solve itself can see.
+_HIGHS_OPTIONS = {"dual_feasibility_tolerance": 1e-10}
 # What rounding leaves of terms that cancel.
 _CANCELLED = 1e-12
 
@@ -28,21 +31,21 @@ def pays(direction: Vector, cost: Vector, terms: Vector) -> bool:
     return bool(-cost @ direction > RAY_GAIN * (terms @ np.abs(direction)))
 
 
-def with_friction(program: Program, terms: Vector) -> Program:
-    """The program, charged for distance just enough to close every direction that does not pay.
+def with_l1_penalty(program: Program, terms: Vector) -> Program:
+    """The program with an L1 penalty that just outweighs any gain too small to count as a ray.
 
     A free variable's distance from zero takes a further variable, after the program's own.
     """
-    charge = 2 * RAY_GAIN * terms
+    penalty = 2 * RAY_GAIN * terms
     open_below, open_above = np.isinf(program.lower), np.isinf(program.upper)
     tilted = (
-        program.cost + charge * (open_above & ~open_below) - charge * (open_below & ~open_above)
+        program.cost + penalty * (open_above & ~open_below) - penalty * (open_below & ~open_above)
     )
-    free = np.flatnonzero(open_below & open_above & (charge > 0))
+    free = np.flatnonzero(open_below & open_above & (penalty > 0))
     ones = np.ones(len(free))
-    distances = Matrix.of_pairs(free, len(charge), (ones, ones), (-ones, ones))
+    distances = Matrix.of_pairs(free, len(penalty), (ones, ones), (-ones, ones))
     return replace(program, cost=tilted).extended(
-        charge[free], np.inf * ones, CONTINUOUS, distances
+        penalty[free], np.inf * ones, CONTINUOUS, distances
     )
 
 
@@ -56,8 +59,7 @@ def steepest_direction(program: Program) -> Vector | None:
         return None
     cone = in_units(_recession_cone(program), np.ones_like(program.cost))
     if cone.cones is None and installed("highspy"):
-        # The least tolerance that HiGHS takes, to see every ray that the solve itself can see.
-        direction = highs_engine(cone, {"dual_feasibility_tolerance": 1e-10}).solve(cone).values
+        direction = highs_engine(cone, _HIGHS_OPTIONS).solve(cone).values
     else:
         direction = _conic_direction(cone)
     return direction if direction is not None and program.cost @ direction < 0 else None
@@ -72,18 +74,15 @@ def _conic_direction(cone: Program) -> Vector | None:
     if rough is None or fine is None:
         return None
     direction = np.where(np.abs(fine) > _NOISE, fine, 0.0).clip(cone.lower, cone.upper)
-    steady = abs(cone.cost @ (rough - fine)) <= _STEADY * np.abs(cone.cost).sum()
+    agree = abs(cone.cost @ (rough - fine)) <= _AGREEMENT * np.abs(cone.cost).sum()
     # A direction that pays reaches the edge of the box; a shorter one is noise around zero.
-    whole = np.abs(direction).max() > 0.5
-    return (
-        direction
-        if steady and whole and cone.holds(direction, np.full_like(fine, _NOISE))
-        else None
-    )
+    reaches_edge = np.abs(direction).max() > 0.5
+    holds = agree and reaches_edge and cone.holds(direction, np.full_like(fine, _NOISE))
+    return direction if holds else None
 
 
 def _recession_cone(program: Program) -> Program:
-    """The directions that never leave the constraints, and along which nothing curves."""
+    """The recession cone within the unit box, and within the null space of the Hessian."""
     flat = np.zeros_like(program.cost)
     cone = replace(
         program.with_cost(program.cost).relaxed(),

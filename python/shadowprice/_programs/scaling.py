@@ -12,10 +12,10 @@ from .matrix import power_of_two
 from .program import Program
 
 _SIDES = ("lower", "upper", "row_lower", "row_upper")
-# From where solvers take a number for infinite, and a size that is safely below that.
+# The size from which solvers treat a number as infinite, and one that is safely below that.
 _INFINITE, _FINITE = 1e20, 1e15
-# A limit of this size or more that is all but a power of ten stands for none, as 1e9 and 99999999
-# do, and says nothing about a model's units.
+# A limit of at least `FAR` whose logarithm is within `_ROUND` of an integer, such as 1e9 or
+# 99999999, is meant as no limit, and says nothing about a model's units.
 FAR, _ROUND = 9e7, 1e-3
 # Solvers handle values up to this size best as they are.
 _ORDINARY = 1e3
@@ -24,8 +24,8 @@ _ORDINARY = 1e3
 def objective_scale(linear: float, curvature: float, least: float, most: float) -> float:
     """A power of two for an objective whose largest coefficients of each degree are given.
 
-    The scale brings the objective between `least` and `most`. Solvers also take slight curvature
-    for none, so that is raised to 1, for as long as the linear part stays finite to them.
+    The scale brings the objective between `least` and `most`. Solvers also treat tiny curvature
+    as zero, so the scale raises that to 1, provided that no coefficient passes `_FINITE`.
     """
     largest = max(linear, curvature)
     if largest < sys.float_info.min * most:
@@ -95,7 +95,7 @@ def farthest(program: Program) -> float:
 
 
 def first_units(program: Program, size: float) -> Vector:
-    """One unit for all variables. The constants inside cones would not follow a larger one."""
+    """One unit for all variables. With cones it is at most 1, as their constants do not scale."""
     unit = min(size, 1.0) if program.cones is not None else size / min(max(size, 1), _ORDINARY)
     return np.full(len(program.cost), 2.0 ** round(math.log2(unit)))
 

@@ -13,7 +13,7 @@ from .branching import best_whole
 from .continuous import best_continuous
 from .engine import Engine, Solved, no_plan
 from .program import INTEGER, Program
-from .rays import RAY_GAIN, pays, steepest_direction, with_friction
+from .rays import RAY_GAIN, pays, steepest_direction, with_l1_penalty
 from .scaling import in_units, typical_size, without_far_limits
 from .snap import snapped
 
@@ -21,24 +21,24 @@ from .snap import snapped
 NEGLIGIBLE = 1e-7
 # What a sum can be off by, relative to its terms.
 ROUNDING = 1e-14
-# The share of the least term that stands for the objective's size in a plan of nothing.
-_IDLE = 1e-2
+# At x = 0 the objective has no terms, so its size is taken as this share of the smallest cost.
+_AT_ZERO = 1e-2
 # A plan this many times the model's usual size may be on its way to infinity.
 _HUGE = 1e3
 
 
 @dataclass(frozen=True, eq=False)
 class Goal:
-    """A program with one round's objective. `terms` has the size of what each cost sums."""
+    """A program with one round's objective. `terms` has those of each variable's cost."""
 
     program: Program
     terms: Vector
     unit: float
 
     def negligible(self, values: Vector) -> float:
-        """The gap that `values` may be left with. A plan of nothing is judged by the least term."""
-        (idle, by_size), sizes, hessian = self._linear, np.abs(values), self.program.hessian
-        gap = idle + by_size @ sizes
+        """The largest absolute gap at which `values` still count as optimal."""
+        (at_zero, by_size), sizes, hessian = self._linear, np.abs(values), self.program.hessian
+        gap = at_zero + by_size @ sizes
         if self.program.quadratic:
             gap += NEGLIGIBLE * abs(values @ (hessian @ values))
             gap += ROUNDING * sizes @ (abs(hessian) @ sizes)
@@ -46,11 +46,11 @@ class Goal:
 
     @cached_property
     def _linear(self) -> tuple[float, Vector]:
-        """The negligible gap of a plan of nothing, and what each unit of a variable adds to it."""
+        """The negligible gap at x = 0, and what each unit of a variable adds to it."""
         each = self.unit * (self.terms + self.unit * self.program.hessian.largest())
         least = each.min(where=each > 0, initial=math.inf)
         by_size = NEGLIGIBLE * np.abs(self.program.cost) + RAY_GAIN * self.terms
-        return float(NEGLIGIBLE * _IDLE * least), by_size
+        return float(NEGLIGIBLE * _AT_ZERO * least), by_size
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,16 +86,16 @@ class Search:
         narrower.has_far_limits = without_far_limits(program, self.size) is not None
         return narrower
 
-    def optimum(self, goal: Goal, patient: bool) -> Best | Ray | None:
-        """`None` if no solver proves anything. A solver's limit is an error, unless `patient`."""
+    def optimum(self, goal: Goal, may_stop: bool) -> Best | Ray | None:
+        """`None` if no solver proves anything. If a limit is why, it raises, unless `may_stop`."""
         program = goal.program
         solved = self._solve(program, goal.negligible, self._engine)
         best = _proven(solved)
         if solved.stopped:
-            if best is None and not patient:
+            if best is None and not may_stop:
                 raise no_plan(self._engine.name, solved)
             return best
-        if (other := self._instead(goal, best)) is not None:
+        if (other := self._if_unbounded(goal, best)) is not None:
             return other
         if best is not None and (
             program.indivisible
@@ -145,12 +145,12 @@ class Search:
         return bool(inside) and program.holds(values, slack)
 
     def _helper(self, program: Program) -> Engine:
-        """The solver for badly scaled programs of our own, on which a first-order one crawls."""
+        """The solver for auxiliary programs, which are too badly scaled for a first-order one."""
         fallback = None if self._engine.direct else self._engine.fallback(program)
         return fallback or self._engine
 
-    def _instead(self, goal: Goal, best: Best | None) -> Best | Ray | None:
-        """A ray, or a plan on the edge of one, where the solver found no optimum or a huge one.
+    def _if_unbounded(self, goal: Goal, best: Best | None) -> Best | Ray | None:
+        """Looks for a ray, or else a nearer optimum, where the solver found none or a huge one.
 
         A solver can drift far along a flat direction, where its relative gap proves little.
         """
@@ -163,7 +163,7 @@ class Search:
             return ray
         if best is None and direction is None and goal.program.cones is not None:
             return None
-        other = self._on_the_edge(goal)
+        other = self._penalized_optimum(goal)
         drifts = isinstance(other, Best) and np.abs(other.values[endless]).max() > reach / 2
         return None if drifts else other
 
@@ -178,15 +178,15 @@ class Search:
         self.any_plan()
         return Ray(own)
 
-    def _on_the_edge(self, goal: Goal) -> Best | Ray | None:
-        """For prices at which a direction pays by no more than rounding, so that a plan is due."""
-        count, slowed = len(goal.terms), with_friction(goal.program, goal.terms)
-        best = _proven(self._solve(slowed, lambda x: goal.negligible(x[:count]), self._engine))
+    def _penalized_optimum(self, goal: Goal) -> Best | Ray | None:
+        """For prices at which an unbounded direction only breaks even: a plan must be offered."""
+        count, penalized = len(goal.terms), with_l1_penalty(goal.program, goal.terms)
+        best = _proven(self._solve(penalized, lambda x: goal.negligible(x[:count]), self._engine))
         if best is None:
-            return self._ray(goal, steepest_direction(slowed))
-        values, gap = best.values[:count], slowed.value(best.values) - best.floor
-        if slowed.cones is not None and self._is_huge(float(np.abs(values).max())):
-            # This may be a curve such as log x, which only the friction has ended.
+            return self._ray(goal, steepest_direction(penalized))
+        values, gap = best.values[:count], penalized.value(best.values) - best.floor
+        if penalized.cones is not None and self._is_huge(float(np.abs(values).max())):
+            # This may be a curve such as log x, which only the penalty has bounded.
             return None
         return Best(values, goal.program.value(values) - gap)
 

@@ -10,7 +10,7 @@ import numpy as np
 from .matrix import Matrix
 from .program import CONTINUOUS, INTEGER, INTEGRAL, SEMI, Program
 
-# The largest ratio of the two coefficients of a switch, well within an integer tolerance of 1e-6.
+# The largest w / l below. An n within a tolerance of 1e-6 of zero then allows x only 1% of l.
 _SPAN = 1e4
 
 

@@ -9,12 +9,12 @@ import numpy as np
 from .._agent import Vector
 from .program import Program
 
-# How near a bound a value must be, relative to its size, and how much of the objective's terms
-# moving it may lose. Where the objective is flat at a bound, an interior-point method comes only
-# as near as the square root of its tolerance.
+# Attempts, in order. Each has how near a bound a value must be, relative to its size, and the share
+# of the objective's terms that moving it may lose. The first is wide because, where the objective
+# is flat at a bound, an interior-point method comes only within the square root of its tolerance.
 _STEPS = ((1e-4, 0.0), (1e-7, 1e-8))
-# Noise that the largest value leaves in all the others.
-_SPILL = 1e-10
+# The error in every value, relative to the largest one.
+_SHARED_NOISE = 1e-10
 # How far moving values may leave a constraint broken, relative to its terms.
 _BROKEN = 1e-8
 # Each pass puts back the values of the constraints that the last one broke.
@@ -22,13 +22,13 @@ _PASSES = 8
 
 
 def snapped(program: Program, values: Vector, size: float) -> Vector:
-    """`values`, with those that are all but zero or at a bound moved onto it. `size` is typical."""
+    """`values`, with those that are nearly at zero or a bound moved onto it. `size` is typical."""
     zero = np.minimum(np.maximum(0.0, program.lower), program.upper)
     targets = np.array([zero, program.lower, program.upper])
     nearest = targets[np.abs(targets - values).argmin(axis=0), np.arange(len(values))]
     distance, sizes = np.abs(nearest - values), np.abs(values)
     for reach, loss in _STEPS:
-        near = (distance > 0) & (distance <= reach * (sizes + size) + _SPILL * sizes.max())
+        near = (distance > 0) & (distance <= reach * (sizes + size) + _SHARED_NOISE * sizes.max())
         if not near.any():
             break
         moved = _within_constraints(program, values, np.where(near, nearest, values))

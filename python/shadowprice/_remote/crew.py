@@ -1,4 +1,4 @@
-"""The caller's side: it deals the agents out to the workers, and collects what they report."""
+"""The caller's side: it assigns the agents to the workers, and collects what they report."""
 
 import inspect
 import logging
@@ -25,9 +25,10 @@ _log = logging.getLogger("shadowprice")
 _RESTARTS = 3
 # Seconds before a worker that lost the coordinator tries again. Usually the run has just ended.
 _PAUSE = 1.0
-# Seconds for workers to hand back their plans, and to let go of agents that no longer matter.
+# Seconds to wait for the workers' plans after a run, and for their jobs to end after a failure.
 _HANDOVER, _DISMISSAL = 120.0, 5.0
-# A job may wait in a queue, and a model take long to build. The futures tell us of a real loss.
+# In effect no timeout: a job may wait in a queue, and a model take long to build. A dead worker
+# shows in its future instead.
 _AGENT_TIMEOUT = "--agent-timeout=8760h"
 # The jobs of two solves must not interleave in one pool: each would wait for the other's slots.
 _SUBMITTING = threading.Lock()
@@ -61,7 +62,7 @@ class RemoteCrew:
         self._ended, self._lock = threading.Event(), threading.Lock()
         self._followers: list[threading.Thread] = []
         self._futures: list[Any] = []
-        self._hands = self._dealt()
+        self._assigned = self._assign()
         self._over: set[int] = set()
 
     def flags(self, folder: Path) -> list[str]:
@@ -74,7 +75,7 @@ class RemoteCrew:
     def listen(self, port: int, abort: Callable[[], None]) -> None:
         self._access, self._abort = replace(self._access, port=port), abort
         with _SUBMITTING:
-            for worker, names in self._hands.items():
+            for worker, names in self._assigned.items():
                 job = Job(
                     {name: self._builders[name] for name in names},
                     self._resources,
@@ -101,14 +102,14 @@ class RemoteCrew:
         self._futures.clear()
         self._workers.close()
 
-    def _dealt(self) -> dict[int, list[str]]:
-        """The agents of each worker: one for each of its threads in turn."""
+    def _assign(self) -> dict[int, list[str]]:
+        """The agents of each worker, round-robin over all the workers' threads."""
         threads = self._workers.threads
         turns = [at for turn in range(max(threads)) for at, own in enumerate(threads) if turn < own]
-        hands: dict[int, list[str]] = {}
+        assigned: dict[int, list[str]] = {}
         for position, name in enumerate(self._builders):
-            hands.setdefault(turns[position % len(turns)], []).append(name)
-        return hands
+            assigned.setdefault(turns[position % len(turns)], []).append(name)
+        return assigned
 
     def _submit(self, job: Job, worker: int) -> Any:
         self._futures.append(future := self._workers.submit(job, worker))
@@ -128,8 +129,8 @@ class RemoteCrew:
             if not self._ended.is_set():
                 self.reports.errors.append(error)
         self._over.add(worker)
-        # Once no agent is left to hear from, the coordinator would wait for a lost word for ever.
-        is_last = len(self._over) == len(self._hands) or self.reports.abandoned is not None
+        # With every job over, a coordinator that still waits for an agent would wait for ever.
+        is_last = len(self._over) == len(self._assigned) or self.reports.abandoned is not None
         if self.reports.errors or (is_last and not self._ended.wait(_HANDOVER)):
             self._abort()
 
@@ -154,7 +155,7 @@ class RemoteCrew:
         return True
 
     def _give_up(self, job: Job) -> None:
-        """Only a failure ends the run with a result, so we join in an agent's place."""
+        """Joins under a dead agent's name and fails, so that the run ends with a result."""
         names = list(job.builders)
         reason = f"workers kept dying while they ran {some(names)}"
         self.reports.abandoned = reason

@@ -165,11 +165,11 @@ class _Cluster:
         return reports
 
     def close(self) -> None:
-        """The cluster is its owner's."""
+        """Does nothing: the caller owns the cluster."""
 
 
 def _run_seceded(job: Job) -> Reports:
-    """All jobs must run at once, so none holds a slot that a dead worker's job may need."""
+    """Leaves Dask's thread pool, so that a dead worker's job is not queued behind this one."""
     from distributed import secede
 
     secede()

@@ -39,7 +39,7 @@ class Job:
         with self.access.endpoint().channel() as channel:
             if (reason := _unreachable(channel)) is not None:
                 return Reports(cut_off=reason)
-            _then(lambda: _watch(channel), over)
+            _set_after(lambda: _watch(channel), over)
             agents = {}
             for name, builder in self.builders.items():
                 if over.is_set():
@@ -49,7 +49,7 @@ class Job:
             crew.admit(self.resources)
             try:
                 crew.start(self.access.endpoint, over.set)
-                _then(crew.wait, over)
+                _set_after(crew.wait, over)
                 over.wait()
             finally:
                 crew.dismiss()
@@ -70,7 +70,9 @@ def _built(name: str, builder: Builder) -> Agent:
         return failing(f"it could not be built: {type(error).__name__}: {error}")
 
 
-def _then(wait: Callable[[], None], over: threading.Event) -> None:
+def _set_after(wait: Callable[[], None], over: threading.Event) -> None:
+    """Calls `wait` on a thread of its own, and sets `over` when it ends."""
+
     def work() -> None:
         try:
             wait()

@@ -14,7 +14,7 @@ from .._layout import Group
 from .._result import Result
 
 _BLUE, _ORANGE, _TEAL, _PURPLE, _GREY = "#2563d4", "#b85600", "#0b7a75", "#7c48cf", "#5d6779"
-# An excess that counts as a fit is rounding error, and would only stretch the axis.
+# The coordinator accepts a violation up to this. It is drawn as zero, not to stretch the axis.
 _FIT = 1e-6
 # More rows than this no longer fit a screen, and more bars than this have no room for names.
 _GROUPS, _NAMED_BARS = 4, 16
@@ -25,9 +25,9 @@ def plot(result: Result, names: Sequence[str] | None) -> Any:
     if unknown:
         raise ValueError(f"the problem has no resource or group named {unknown[0]!r}")
     chosen = [result._groups[name] for name in (result._groups if names is None else names)]
-    groups = [group for group in chosen if group.shape or group.shared][
-        : _GROUPS if names is None else None
-    ]
+    groups = [group for group in chosen if group.shape or group.shared]
+    if names is None:
+        groups = groups[:_GROUPS]
     singles = [group for group in chosen if not (group.shape or group.shared)]
     count = 1 + len(groups) + bool(singles)
     figure, axes = plt.subplots(
@@ -61,13 +61,13 @@ def _column(rows: Sequence[Any], key: str) -> Vector:
     return np.array([row[key] for row in rows], dtype=np.float64)
 
 
-def _rounds(result: Result, closing: Any, errors: Any) -> None:
+def _rounds(result: Result, costs: Any, errors: Any) -> None:
     history = result.history
     rounds, violation = _column(history, "round"), _column(history, "violation")
-    closing.plot(rounds, _column(history, "bound"), ".-", color=_BLUE, label="bound")
-    closing.plot(rounds, _column(history, "cost"), ".-", color=_ORANGE, label="cost")
-    closing.set_title("Bound and cost", loc="left")
-    closing.ticklabel_format(axis="y", useOffset=False)
+    costs.plot(rounds, _column(history, "bound"), ".-", color=_BLUE, label="bound")
+    costs.plot(rounds, _column(history, "cost"), ".-", color=_ORANGE, label="cost")
+    costs.set_title("Bound and cost", loc="left")
+    costs.ticklabel_format(axis="y", useOffset=False)
 
     gap, violation = _column(history, "gap"), np.where(violation <= _FIT, 0.0, violation)
     errors.plot(rounds, gap, ".-", color=_PURPLE, label="gap", clip_on=False)
@@ -81,7 +81,7 @@ def _rounds(result: Result, closing: Any, errors: Any) -> None:
     errors.yaxis.set_major_formatter(lambda value, _: f"{value:.0e}" if value else "0")
     errors.set_ylim(0, 2 * max(1.0, np.nanmax(shown)))
     errors.set_title("Gap, violation", loc="left")
-    for axes in (closing, errors):
+    for axes in (costs, errors):
         axes.set_xlabel("round")
         axes.set_xlim(0.5, rounds.max(initial=1) + 0.5)
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))

@@ -16,7 +16,8 @@ from .._errors import AgentError
 from .._programs.priced import Priced
 from .._restrictions import FREE, key_of, may_use_only
 
-# Seconds a solve. A quicker one is mostly Python, which threads would only slow down.
+# The mean seconds of a solve above which threads are used. A quicker one is mostly Python, which
+# holds the interpreter lock.
 _WORTH_A_THREAD = 2e-3
 # Answers that are remembered for each model, before all are dropped.
 _REMEMBERED = 256

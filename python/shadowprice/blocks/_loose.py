@@ -16,7 +16,7 @@ _ROUNDING = 1e-9
 
 
 class LooseVariables:
-    """Only its bounds hold such a variable, so each is a part that needs no solver.
+    """Such a variable has no constraint but its bounds, so each is a part that needs no solver.
 
     The choice of an integer is its value, and that of any other whether it is in its range.
     """
@@ -78,7 +78,7 @@ class LooseVariables:
                 least = most = max(most, lower[column])
             lower[column], upper[column] = least, most
         on = lower <= upper
-        # A linear cost is least at an end of the range, as zero widens it.
+        # A linear cost is least at an end of the range, which includes zero if it may be off.
         lower = np.where(on, np.where(off, lower.clip(max=0), lower), 0.0)
         upper = np.where(on, np.where(off, upper.clip(min=0), upper), 0.0)
         return lower, upper, on | off

@@ -86,7 +86,7 @@ def _model(
     known: dict[str, Model],
 ) -> tuple[Model, Indices]:
     """A block's model, which may be `known`, and the block's variables in that model's order."""
-    # Sorting by what they do makes equal blocks look equal, whatever the order in the file.
+    # A canonical order of the variables lets equal blocks be recognized in any order in the file.
     uses = usage.columns(columns)
     signature = uses.transposed() @ generic_vector(usage.shape[0])
     traits = [program.kind, program.lower, program.upper, program.cost]
