@@ -71,6 +71,14 @@ def test_highs_told_to_relax_a_model_makes_a_divisible_agent():
     assert (agent.indivisible, ask(agent, 0).cost) == (False, -2.5)
 
 
+def test_a_relaxed_semi_continuous_variable_can_still_be_zero():
+    model = highspy.Highs()
+    model.silent()
+    x = model.addVariable(2, 5, obj=1, type=highspy.HighsVarType.kSemiContinuous)
+    agent = sp.from_highs(model, {"r": x}, solve_relaxation=True)
+    assert [ask(agent, price).usage[0] for price in (0, -2)] == [0, 5]
+
+
 def partly_curved(tool):
     """Minimize (x − y)² − x, using y: along x = y it pays below price 1."""
     if tool == "cvxpy":

@@ -112,6 +112,15 @@ def test_linopy_refuses_by_name_what_it_cannot_translate():
         sp.from_linopy(model, {"grid": kw})
 
 
+def test_linopy_relaxes_a_semi_continuous_variable_down_to_zero():
+    model = linopy.Model()
+    mw = model.add_variables(2, 5, name="mw", semi_continuous=True)
+    model.add_objective(3 * mw)
+    agent = sp.from_linopy(model, {"demand": mw}, solve_relaxation=True)
+    result = sp.solve({"demand": sp.Resource(1, ">=")}, {"plant": agent}, gap=1e-7)
+    assert (result.status, result.cost) == ("optimal", approx(3))
+
+
 def test_each_tool_names_the_constraint_that_a_faulty_translation_loses(monkeypatch):
     for adapter in (pulp_adapter, linopy_adapter):
 

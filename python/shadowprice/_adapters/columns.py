@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._agent import Indices, Vector
-from .._programs.program import INTEGRAL, SEMI
+from .._programs.program import INTEGRAL, SEMI, hull
 from .checks import Reading
 
 
@@ -25,6 +25,10 @@ class Columns:
     def integers(self) -> frozenset[str]:
         return frozenset(self.names[at] for at in np.flatnonzero(np.isin(self.kind, INTEGRAL)))
 
+    def relaxed(self) -> "Columns":
+        lower, upper = hull(self.lower, self.upper, self.kind)
+        return Columns(self.names, lower, upper, np.zeros_like(self.kind))
+
     def values(self, plan: Mapping[str, Any]) -> Vector:
         return np.array([plan[name] for name in self.names], dtype=np.float64)
 
@@ -38,11 +42,10 @@ class Columns:
         row_name: Callable[[int], str],
     ) -> Reading:
         """Adds bounds and integrality to `rows`, which is the excess of each constraint."""
-        outside = np.maximum(self.lower - x, x - self.upper).clip(0)
-        hull = np.maximum(self.lower.clip(max=0) - x, x - self.upper.clip(0)).clip(0)
-        unless_off = np.minimum(outside, np.abs(x)) if whole else hull
-        outside = np.where(np.isin(self.kind, SEMI), unless_off, outside)
-        fraction = whole * np.isin(self.kind, INTEGRAL) * np.abs(x - np.round(x))
+        own = self if whole else self.relaxed()
+        outside = np.maximum(own.lower - x, x - own.upper).clip(0)
+        outside = np.where(np.isin(own.kind, SEMI), np.minimum(outside, np.abs(x)), outside)
+        fraction = np.isin(own.kind, INTEGRAL) * np.abs(x - np.round(x))
 
         def name(at: int) -> str:
             if at < len(rows):

@@ -71,7 +71,8 @@ class Model:
         # One more entry, for `_ABSENT` to index.
         self._position = np.full(flat.max() + 2, _ABSENT)
         self._position[flat[present]] = np.arange(present.sum())
-        self.columns = _columns(model, present, relaxed)
+        columns = _columns(model, present)
+        self.columns = columns.relaxed() if relaxed else columns
         self.integers = self.columns.integers
         self._constraints = [self._constraint(*named) for named in model.constraints.items()]
 
@@ -186,7 +187,7 @@ def _require_translatable(model: Any) -> None:
             raise ValueError(f"{name} is an indicator constraint, {remedy}")
 
 
-def _columns(model: Any, present: Any, relaxed: bool) -> Columns:
+def _columns(model: Any, present: Any) -> Columns:
     names, lower, upper, kind = [], [], [], []
     for name, variable in model.variables.items():
         labels, attributes = variable.labels, variable.attrs
@@ -195,8 +196,7 @@ def _columns(model: Any, present: Any, relaxed: bool) -> Columns:
         upper.append(variable.upper.transpose(*labels.dims).values.ravel())
         whole = attributes["binary"] or attributes["integer"]
         own = SEMICONTINUOUS if attributes.get("semi_continuous") else CONTINUOUS
-        own = INTEGER if whole else own
-        kind.append(np.full(labels.size, CONTINUOUS if relaxed and whole else own))
+        kind.append(np.full(labels.size, INTEGER if whole else own))
     kept = distinct(itertools.compress(names, present))
     low, high, kinds = (np.concatenate(each)[present] for each in (lower, upper, kind))
     return Columns(kept, low.astype(np.float64), high.astype(np.float64), kinds)

@@ -80,12 +80,13 @@ class _Model:
         )
         self._position = {id(variable): at for at, variable in enumerate(self.variables)}
         kind = np.array([_kind(variable) for variable in self.variables], dtype=np.int64)
-        self.columns = Columns(
+        columns = Columns(
             distinct(variable.name or "" for variable in self.variables),
             _limits([variable.lowBound for variable in self.variables], -np.inf),
             _limits([variable.upBound for variable in self.variables], np.inf),
-            np.zeros_like(kind) if relaxed else kind,
+            kind,
         )
+        self.columns = columns.relaxed() if relaxed else columns
         self.integers = self.columns.integers
         self._lock = threading.Lock()
 

@@ -100,7 +100,11 @@ class Program:
         )
 
     def relaxed(self) -> "Program":
-        return self.but(kind=np.zeros_like(self.kind)) if self.indivisible else self
+        """The continuous relaxation."""
+        if not self.indivisible:
+            return self
+        lower, upper = hull(self.lower, self.upper, self.kind)
+        return self.but(lower=lower, upper=upper, kind=np.zeros_like(self.kind))
 
     def with_cost(self, cost: Vector) -> "Program":
         """The same constraints under a linear objective."""
@@ -135,3 +139,11 @@ class Program:
                 yield from value.data()
             else:
                 yield from value.compressed() if isinstance(value, Matrix) else [value]
+
+
+def hull(lower: Vector, upper: Vector, kind: Indices) -> tuple[Vector, Vector]:
+    """The bounds, with those of semi-continuous and semi-integer variables widened to zero."""
+    semi = kind >= SEMICONTINUOUS
+    if not semi.any():
+        return lower, upper
+    return np.where(semi, lower.clip(max=0), lower), np.where(semi, upper.clip(min=0), upper)

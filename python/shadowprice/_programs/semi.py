@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from .matrix import Matrix
-from .program import CONTINUOUS, INTEGER, INTEGRAL, SEMI, Program
+from .program import CONTINUOUS, INTEGER, INTEGRAL, SEMI, Program, hull
 
 # The largest w / l below. An n within a tolerance of 1e-6 of zero then allows x only 1% of l.
 _SPAN = 1e4
@@ -31,10 +31,7 @@ def without_semi(program: Program) -> Program:
     width = np.minimum(most, _SPAN * least)
 
     links = Matrix.of_pairs(gapped, len(program.cost), (sign, -least), (-sign, width))
-    hull = replace(
-        program,
-        lower=np.where(semi, lower.clip(max=0), lower),
-        upper=np.where(semi, upper.clip(min=0), upper),
-        kind=np.where(np.isin(program.kind, INTEGRAL), INTEGER, CONTINUOUS),
-    )
-    return hull.extended(np.zeros_like(width), np.ceil(most / width), INTEGER, links)
+    lower, upper = hull(lower, upper, program.kind)
+    kind = np.where(np.isin(program.kind, INTEGRAL), INTEGER, CONTINUOUS)
+    widened = replace(program, lower=lower, upper=upper, kind=kind)
+    return widened.extended(np.zeros_like(width), np.ceil(most / width), INTEGER, links)
