@@ -172,6 +172,15 @@ def test_one_row_of_integers_is_solved_exactly_without_a_solver(seed, monkeypatc
     assert outcomes == {True, False}
 
 
+def test_an_item_that_exactly_fills_a_large_decimal_capacity_is_taken():
+    # In floating point, 1000 times this is just short of a whole number.
+    capacity = 33_000.001
+    model = highspy.Highs()
+    fits, too_large = model.addBinary(obj=-1), model.addBinary(obj=-2)
+    model.addConstr(capacity * fits + 33_000.002 * too_large <= capacity)
+    assert sp.from_highs(model, {"r": fits}).respond(np.zeros(1)).cost == -1
+
+
 def test_a_row_too_fine_for_a_table_goes_to_the_solver():
     weights = [1e9 + 1, 1e9 + 2, 2e9]
     spec = Spec([-2, -3, -4], [[0, 0, 0]], 0, 1, [weights], [2.5e9], integer=True)

@@ -5,6 +5,7 @@ takes a hundred times as long over one.
 """
 
 import math
+import sys
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,6 +24,8 @@ _EXACT = 2.0**50
 _DECIMAL = 1e-13
 # A side that a whole number misses by less than this is met, as it is for a solver.
 _SIDE = 1e-9
+# The rounding error of a side once it is scaled, relative to its size. Past 2e6 this is the larger.
+_SIDE_ROUNDING = 2 * sys.float_info.epsilon
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +59,8 @@ class Knapsack:
             return None
         divisor = float(np.gcd.reduce(weights.astype(np.int64)))
         least, most = (scale * side[0] / divisor for side in (program.row_lower, program.row_upper))
-        return Knapsack(weights / divisor, np.ceil(least - _SIDE), np.floor(most + _SIDE))
+        below, above = (max(_SIDE, _SIDE_ROUNDING * abs(side)) for side in (least, most))
+        return Knapsack(weights / divisor, np.ceil(least - below), np.floor(most + above))
 
     def best(self, cost: Vector, lower: Vector, upper: Vector) -> Vector | None:
         """The values with the least cost, or `None` if a solver is needed after all.
