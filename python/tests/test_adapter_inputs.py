@@ -183,6 +183,17 @@ def test_pyomo_takes_indexed_usage_and_fixed_variables_and_leaves_the_model_alon
     assert depot.kw["day"].value is None
 
 
+def test_convexity_is_tested_however_many_variables_the_objective_couples():
+    model = pyo.ConcreteModel()
+    model.x = x = pyo.Var(range(2500), bounds=(-1, 1))
+    steps = sum((x[at] - x[at + 1]) ** 2 for at in range(2499))
+    model.cost = pyo.Objective(expr=steps)
+    assert ask(sp.from_pyomo(model, {"r": x[0]}), 1).usage == approx([-1])
+    model.cost.expr = steps - 3 * x[0] * x[1]
+    with pytest.raises(ValueError, match="not convex"):
+        sp.from_pyomo(model, {"r": x[0]})
+
+
 def test_pyomo_refuses_by_name_what_highs_would_get_wrong(depot):
     with pytest.raises(ValueError, match="usage of 'grid' is not linear"):
         sp.from_pyomo(depot, {"grid": depot.kw["day"] ** 2})

@@ -11,7 +11,6 @@ import numpy as np
 
 from .._deadline import seconds_left
 from .._errors import AgentError
-from .._programs.clarabel_engine import compressed
 from .._programs.cones import Cones
 from .._programs.engine import RUNAWAY, Engine, Solved, accuracy_under, allows_a_gap, tolerated_error
 from .._programs.engines import clarabel_engine
@@ -162,7 +161,7 @@ def _problem(program: Program) -> tuple[Any, Any]:
     objective = program.cost @ x + program.offset
     if program.quadratic:
         curved = np.unique(program.hessian.row)
-        square = compressed(program.hessian.rows(curved).columns(curved))
+        square = program.hessian.rows(curved).columns(curved).to_scipy()
         if square.nnz == len(curved):
             objective += cp.sum_squares(cp.multiply(np.sqrt(square.diagonal() / 2), x[curved]))
         else:
@@ -170,7 +169,7 @@ def _problem(program: Program) -> tuple[Any, Any]:
     constraints = [] if program.cones is None else list(_conic(program.cones, x))
     sides = [(x, program.lower, program.upper)]
     if len(program.row_lower):
-        sides.append((compressed(program.rows) @ x, program.row_lower, program.row_upper))
+        sides.append((program.rows.to_scipy() @ x, program.row_lower, program.row_upper))
     for amounts, lower, upper in sides:
         fixed = lower == upper
         if len(at := np.flatnonzero(fixed)):
@@ -184,7 +183,7 @@ def _problem(program: Program) -> tuple[Any, Any]:
 
 
 def _conic(cones: Cones, x: Any) -> Iterator[Any]:
-    matrix = compressed(cones.matrix).tocsr()
+    matrix = cones.matrix.to_scipy().tocsr()
 
     def entries(rows: Any) -> Any:
         flat = matrix[rows.ravel()] @ x + cones.offset[rows.ravel()]

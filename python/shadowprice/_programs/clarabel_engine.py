@@ -6,7 +6,6 @@ from typing import Any
 
 import clarabel
 import numpy as np
-from scipy import sparse
 
 from .._agent import Vector
 from .._deadline import seconds_left
@@ -76,7 +75,7 @@ class Clarabel:
         settings.time_limit = min(settings.time_limit, seconds_left())
         triangle = square.only(square.row <= square.column)
         found = clarabel.DefaultSolver(
-            compressed(triangle), scaled.cost, compressed(rows), limits, cones, settings
+            triangle.to_scipy(), scaled.cost, rows.to_scipy(), limits, cones, settings
         ).solve()
         status, x, z = str(found.status), np.array(found.x), np.array(found.z)
         stopped = status == "MaxTime" or (status == "MaxIterations" and "max_iter" in self.options)
@@ -91,12 +90,6 @@ class Clarabel:
         unconverged = np.where(residual > _UNCONVERGED * terms, residual, 0.0)
         error = float(residual @ np.abs(x)) / scale
         return Solved(status, x, float(floor) / scale, unconverged / scale, error, stopped=stopped)
-
-
-def compressed(matrix: Matrix) -> Any:
-    """As SciPy holds it."""
-    starts, rows, values = matrix.compressed()
-    return sparse.csc_matrix((values, rows, starts), shape=matrix.shape)
 
 
 def _standard_form(program: Program) -> tuple[Matrix, Vector, list[Any]]:

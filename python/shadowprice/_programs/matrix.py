@@ -1,4 +1,4 @@
-"""A sparse matrix that needs only NumPy."""
+"""A sparse matrix that needs only NumPy, unless it is converted for SciPy."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -48,6 +48,12 @@ class Matrix:
         return Matrix(
             (sets * count, start + count), np.tile(np.arange(sets * count), 2), column, value
         )
+
+    def to_scipy(self) -> Any:
+        from scipy.sparse import csc_matrix
+
+        starts, rows, values = self.compressed()
+        return csc_matrix((values, rows, starts), shape=self.shape)
 
     def __matmul__(self, vector: Vector) -> Vector:
         if not len(self.value):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -118,15 +119,18 @@ class Program:
         return defined and all(np.isfinite(each).all() for each in numbers)
 
     def convex(self) -> bool:
-        """Exact unless too many variables are coupled; then only the diagonal is examined."""
+        """Whether the Hessian is positive semidefinite."""
         hessian = self.hessian
         diagonal = hessian.row == hessian.column
         if (hessian.value[diagonal] < 0).any():
             return False
         coupled = np.unique(hessian.row[~diagonal])
-        if not 0 < len(coupled) <= _DENSE:
+        if not len(coupled):
             return True
-        block, dense = hessian.rows(coupled).columns(coupled), np.zeros((len(coupled),) * 2)
+        block = hessian.rows(coupled).columns(coupled)
+        if len(coupled) > _DENSE and find_spec("scipy") is not None:
+            return _has_positive_pivots(block)
+        dense = np.zeros(block.shape)
         np.add.at(dense, (block.row, block.column), block.value)
         eigenvalues = np.linalg.eigvalsh(dense)
         return bool(eigenvalues[0] >= -_FLAT * eigenvalues[-1])
@@ -147,3 +151,20 @@ def hull(lower: Vector, upper: Vector, kind: Indices) -> tuple[Vector, Vector]:
     if not semi.any():
         return lower, upper
     return np.where(semi, lower.clip(max=0), lower), np.where(semi, upper.clip(min=0), upper)
+
+
+def _has_positive_pivots(symmetric: Matrix) -> bool:
+    """A sparse Cholesky test, after adding `_FLAT` of the matrix's norm to its diagonal."""
+    from scipy.sparse import identity
+    from scipy.sparse.linalg import splu
+
+    order = symmetric.shape[0]
+    norm = (abs(symmetric) @ np.ones(order)).max()
+    shifted = symmetric.to_scipy() + _FLAT * norm * identity(order, format="csc")
+    try:
+        # SciPy has no sparse Cholesky, but an LU that pivots on the diagonal has the same pivots.
+        factors = splu(shifted, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+    except RuntimeError:
+        return False
+    on_diagonal = np.array_equal(factors.perm_r, factors.perm_c)
+    return on_diagonal and bool((factors.U.diagonal() > 0).all())
