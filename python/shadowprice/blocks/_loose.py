@@ -23,8 +23,8 @@ class LooseVariables:
 
     def __init__(self, program: Program, usage: Matrix) -> None:
         self._whole = whole = np.isin(program.kind, INTEGRAL)
-        self._lower = np.where(whole, np.ceil(program.lower), program.lower)
-        self._upper = np.where(whole, np.floor(program.upper), program.upper)
+        self._lower = np.where(whole, np.ceil(program.lower - ACCURACY), program.lower)
+        self._upper = np.where(whole, np.floor(program.upper + ACCURACY), program.upper)
         semi = np.isin(program.kind, SEMI)
         for column in np.flatnonzero((self._lower > self._upper) & ~semi)[:1]:
             raise ValueError(f"variable {program.names[column]} has no value within its bounds")
