@@ -59,7 +59,9 @@ def test_an_integer_model_gets_the_bound_of_its_blocks_hulls_in_its_own_sense(bl
 
 
 def test_an_integer_in_no_block_reaches_a_bound_that_rounding_has_left_just_short(blocks):
-    model = MODEL.replace("+ 7", "- z").replace("End", "Bounds\n z <= 2.9999999999\nGeneral\n z\nEnd")
+    model = MODEL.replace("+ 7", "- z").replace(
+        "End", "Bounds\n z <= 2.9999999999\nGeneral\n z\nEnd"
+    )
     _, found, _ = blocks(model, DEC, "--gap", "1e-7")
     assert (found["variables"]["z"], found["bound"]) == approx((3, -19))
 

@@ -12,7 +12,14 @@ import numpy as np
 from .._deadline import seconds_left
 from .._errors import AgentError
 from .._programs.cones import Cones
-from .._programs.engine import RUNAWAY, Engine, Solved, accuracy_under, allows_a_gap, tolerated_error
+from .._programs.engine import (
+    RUNAWAY,
+    Engine,
+    Solved,
+    accuracy_under,
+    allows_a_gap,
+    tolerated_error,
+)
 from .._programs.engines import clarabel_engine
 from .._programs.program import INTEGER, Program
 from .._programs.scaling import scale_objective

@@ -95,7 +95,9 @@ def compiled(model: Model) -> Form:
     general = _move_to_bounds(rows.rows(kept), row_lower, row_upper, lower, upper)
 
     square = (
-        Matrix.of_scipy(data["P"]).rows(own).columns(own) if "P" in data else Matrix.of((len(own),) * 2)
+        Matrix.of_scipy(data["P"]).rows(own).columns(own)
+        if "P" in data
+        else Matrix.of((len(own),) * 2)
     )
     half = square.scaled(np.full(len(own), 0.5), np.ones(len(own)))
     curved = np.arange(linear, len(limits))

@@ -160,7 +160,7 @@ class Matrix:
 
 def generic_vector(length: int) -> Vector:
     """Fixed irrational weights, so that two rows have the same product only if they are equal."""
-    return np.log(np.arange(length) + np.pi)
+    return np.asarray(np.log(np.arange(length) + np.pi))
 
 
 def power_of_two(sizes: Vector) -> Vector:
