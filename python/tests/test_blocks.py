@@ -54,6 +54,7 @@ def test_an_integer_model_gets_the_bound_of_its_blocks_hulls_in_its_own_sense(bl
 
     code, found, _ = blocks(EXAMPLE / "workshops.lp", EXAMPLE / "workshops.dec", "--gap", "1e-7")
     assert (code, found["sense"]) == (0, "maximize")
+    assert found["message"].endswith("--whole searches for them (a cost is minus the objective)")
     assert found["bound"] == approx(-hull.fun - 100) == found["objective"]
     assert found["prices"] == approx({"wood": -hull.ineqlin.marginals[0]}, rel=1e-3)
 

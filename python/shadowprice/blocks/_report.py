@@ -31,7 +31,7 @@ def report(model: Extracted, parts: Split, result: Result, whole: bool) -> dict[
     return {
         "format": 1,
         "status": result.status,
-        "message": result.message,
+        "message": _message(result.message, model.sign),
         "sense": "minimize" if model.sign > 0 else "maximize",
         "rounds": result.rounds,
         "seconds": result.seconds,
@@ -43,6 +43,12 @@ def report(model: Extracted, parts: Split, result: Result, whole: bool) -> dict[
         "prices": prices,
         "variables": variables,
     }
+
+
+def _message(message: str, sign: float) -> str:
+    """The message of `solve`, which names its own keywords and always minimizes."""
+    note = " (a cost is minus the objective)" if sign < 0 and "cost" in message else ""
+    return message.replace("whole=True", "--whole") + note
 
 
 def summary(found: dict[str, Any]) -> str:
