@@ -114,7 +114,10 @@ class Agent:
 
     def __post_init__(self) -> None:
         if not callable(self.respond):
-            raise TypeError(f"an agent is a function of the prices, not {self.respond!r}")
+            raise TypeError(
+                f"an agent is a function of the prices, not {type(self.respond).__name__}: make "
+                "one of a model with an adapter, such as from_pyomo(model, usage)"
+            )
         if self.least_usage is not None and not callable(self.least_usage):
             raise TypeError(f"least_usage is a function of a direction, not {self.least_usage!r}")
         if isinstance(self.resources, str):

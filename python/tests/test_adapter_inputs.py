@@ -40,6 +40,7 @@ def test_highs_reads_a_file_and_takes_usage_by_variable_name(tmp_path, suffix):
         (SHOP, {"wood": {"stools": 1}}, {}, "'wood' names no variable: 'stools'"),
         (SHOP, {}, {}, "at least one resource"),
         (SHOP, {"wood": 1}, {"time_limt": 1}, "no option time_limt"),
+        (SHOP, {"wood": 1}, {"solver": object()}, "no option solver that can be <object"),
         ("Min\n [ x^2 + 6 x * y + y^2 ]/2\nSt\n x + y <= 1\nEnd", {"wood": 1}, {}, "not convex"),
     ],
 )
@@ -48,6 +49,13 @@ def test_highs_refuses_bad_input_at_once(tmp_path, text, usage, options, complai
         (tmp_path / "shop.lp").write_text(text)
     with pytest.raises(ValueError, match=complaint):
         sp.from_highs(tmp_path / "shop.lp", usage, **options)
+
+
+def test_a_model_in_the_wrong_place_is_refused_by_its_type():
+    with pytest.raises(TypeError, match="not ConcreteModel: make one of a model with an adapter"):
+        sp.solve({"wood": 1}, {"shop": pyo.ConcreteModel()})
+    with pytest.raises(TypeError, match="or a file's path, not a ConcreteModel"):
+        sp.from_highs(pyo.ConcreteModel(), {"wood": 1})
 
 
 def test_highs_keeps_the_options_of_a_model_and_leaves_the_model_alone():

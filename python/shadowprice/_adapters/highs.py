@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from os import PathLike
 from typing import Any
 
 import highspy
@@ -29,6 +30,10 @@ def from_highs(
             names to coefficients. For a group, a list or an array of those.
         options: HiGHS options such as `time_limit`, on top of those that the model has.
     """
+    if not isinstance(model, highspy.Highs | str | PathLike):
+        raise TypeError(
+            f"the model must be a highspy.Highs or a file's path, not a {type(model).__name__}"
+        )
     highs = model if isinstance(model, highspy.Highs) else highs_io.read(model)
     if model is highs:
         _require_one_objective(highs)

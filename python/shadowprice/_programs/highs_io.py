@@ -64,7 +64,11 @@ def borrowed(options: Options) -> Iterator[highspy.Highs]:
 
 def _with_options(highs: highspy.Highs, options: Options) -> highspy.Highs:
     for name, value in {"output_flag": False, **options}.items():
-        if highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
+        try:
+            refused = highs.setOptionValue(name, value) == highspy.HighsStatus.kError
+        except TypeError:
+            refused = True
+        if refused:
             raise ValueError(f"HiGHS has no option {name} that can be {value!r}")
     return highs
 
