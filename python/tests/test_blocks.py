@@ -54,9 +54,15 @@ def test_an_integer_model_gets_the_bound_of_its_blocks_hulls_in_its_own_sense(bl
 
     code, found, _ = blocks(EXAMPLE / "workshops.lp", EXAMPLE / "workshops.dec", "--gap", "1e-7")
     assert (code, found["sense"]) == (0, "maximize")
-    assert found["message"].endswith("--whole searches for them (a cost is minus the objective)")
     assert found["bound"] == approx(-hull.fun - 100) == found["objective"]
     assert found["prices"] == approx({"wood": -hull.ineqlin.marginals[0]}, rel=1e-3)
+
+
+def test_the_message_names_flags_and_explains_the_costs_of_a_model_that_maximizes(blocks):
+    model = "Maximize\n x + y\nSt\n first: x <= 1\n second: y <= 1\n both: x + y <= 1.5\n"
+    _, found, _ = blocks(model + "General\n x y\nEnd\n", DEC)
+    assert "--whole" in found["message"]
+    assert found["message"].endswith("(a cost is minus the objective)")
 
 
 def test_an_integer_in_no_block_reaches_a_bound_that_rounding_has_left_just_short(blocks):
