@@ -135,6 +135,12 @@ pub(super) trait Fleet: Send + Sync {
         plan: &mut Plan,
     ) -> bool;
 
+    /// The kW in `slots` of the cheapest plans of an arranged `part` that nothing restricts, if the kind has a
+    /// quicker way to that sum than one plan at a time. Such plans have no choice, and no cost beyond the tariff.
+    fn total(&self, _part: Range<usize>, _cost: &[f64], _slots: Range<usize>) -> Option<Vec<f64>> {
+        None
+    }
+
     /// Like [`Self::plan`], but with the kW of `rest` in the first `slots` slots.
     fn resume(
         &self,

@@ -93,6 +93,9 @@ impl<F: Fleet> Parts<F> {
                 return Ok(Offer::no_plan());
             }
             let part = &self.parts[number];
+            if let Some(load) = self.total(number, round, &cost) {
+                return Ok(self.offer(part, load, round));
+            }
             if part.devices.len() <= F::BATCH || round.restriction(number).is_some() {
                 return self.solve(number, round, &cost, |_, _| {});
             }
@@ -143,6 +146,8 @@ impl<F: Fleet> Parts<F> {
         let (part, ask) = (&self.parts[number], free(round, cost));
         let Some(restriction) = round.restriction(number) else {
             let load = self.load(part, part.devices.clone(), ask, round.resumes(), watch);
+            // The offer must be the one that `answer` made, whose rounding differs.
+            let load = self.total(number, round, cost).or(load);
             return Ok(self.offer(part, load.ok_or(UNSOLVED)?, round));
         };
         let kept = restriction
@@ -174,6 +179,19 @@ impl<F: Fleet> Parts<F> {
             }
         };
         Ok(load.map_or_else(Offer::no_plan, |load| self.offer(part, load, round)))
+    }
+
+    /// A part's load, if the fleet can tell it without planning each device.
+    fn total(&self, number: usize, round: &Round, cost: &[f64]) -> Option<Load> {
+        if round.resumes() || round.restriction(number).is_some() {
+            return None;
+        }
+        let Part { devices, slots, .. } = &self.parts[number];
+        let fleet = &self.layout.fleet;
+        Some(Load {
+            kw: fleet.total(devices.clone(), cost, slots.clone())?,
+            ..Load::default()
+        })
     }
 
     fn limits_in_kw(&self, limits: &[Limit]) -> Vec<(f64, f64)> {

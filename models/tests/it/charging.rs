@@ -147,19 +147,19 @@ fn huge_prices_cost_no_vehicle_its_energy() {
 fn a_fleet_large_enough_for_threads_uses_the_same_in_any_number_of_parts() {
     let sessions = random_sessions(&mut StdRng::seed_from_u64(3), 5000);
     let prices: Vec<_> = (0..SLOTS).map(|slot| (slot * 5 % 7) as f64).collect();
-    let [whole, split] = ["parts = 1", ""].map(|keys| {
+    // A vehicle that is a part by itself is planned as in the test against the central solve.
+    let [alone, whole, split] = ["parts = 5000", "parts = 1", ""].map(|keys| {
         morning(&sessions, keys)
             .agent(SLOTS)
             .respond(&prices)
             .unwrap()
     });
     assert_eq!((whole.len(), split.len() > 1), (1, true));
-    for (slot, (a, b)) in usage(&whole, SLOTS)
-        .into_iter()
-        .zip(usage(&split, SLOTS))
-        .enumerate()
-    {
-        assert_close(a, b, 1e-12, slot);
+    for offers in [whole, split] {
+        let pairs = usage(&offers, SLOTS).into_iter().zip(usage(&alone, SLOTS));
+        for (slot, (a, b)) in pairs.enumerate() {
+            assert_close(a, b, 1e-12, slot);
+        }
     }
 }
 
@@ -294,4 +294,19 @@ fn bad_sessions_and_settings_name_their_line_and_cause() {
         "model.toml:5",
         "`slot_minutes` must be above 0",
     );
+}
+
+#[test]
+fn vehicles_of_one_stay_get_their_plans_though_a_slot_holds_next_to_nothing() {
+    // Each needs an hour at full power, and a billionth more.
+    let row = |id| format!("{id},2026-06-01 22:00,2026-06-02 01:00,{id}.000000001,{id}\n");
+    let files = night("parts = 1", &(1..=8).map(row).collect::<String>());
+    let prices = [2.0, 1.0, 3.0, 0.0];
+    let used = usage(&files.agent(4).respond(&prices).unwrap(), 4);
+    assert!((used[0] - 8e-9).abs() < 1e-13, "{used:?}");
+    assert_eq!(used[1..], [36.0, 0.0, 0.0]);
+
+    let rows = (1..=8).map(|id| format!("{id},1,2026-06-01 23:00,{id}\n"));
+    let expected = format!("id,slot,start,kw\n{}", rows.collect::<String>());
+    assert_eq!(files.plan(4, &[(1.0, &prices)]), expected);
 }

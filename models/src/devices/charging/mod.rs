@@ -3,6 +3,7 @@
 //! With x the mean kW of a vehicle in a slot of h hours, the cost is h·Σ(tariff·x + wear/2·x²) and
 //! the usage of the slot is Σx.
 
+mod cohort;
 mod sessions;
 mod stay;
 mod stepped;

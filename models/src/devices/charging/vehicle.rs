@@ -1,7 +1,7 @@
 //! The cheapest way to charge each vehicle.
 
 /// What is left of a need after filling whole slots may be rounding alone.
-const MET: f64 = 1e-14;
+pub(super) const MET: f64 = 1e-14;
 /// A session that needs full power throughout may seem to need more, by rounding.
 pub(super) const ENERGY_ROUNDING: f64 = 1e-9;
 
@@ -54,21 +54,20 @@ impl Vehicle {
         }
     }
 
+    /// Looked up without a branch, which the processor could not predict.
+    #[inline]
     pub(super) fn limit(&self, slot: u32) -> f64 {
-        if slot == self.first {
-            self.first_kw
-        } else if slot == self.last {
-            self.last_kw
-        } else {
-            self.max_kw
-        }
+        let edges = 2 * usize::from(slot == self.first) + usize::from(slot == self.last);
+        [self.max_kw, self.last_kw, self.first_kw, self.first_kw][edges]
     }
 
     /// Without wear: fills the cheapest slots.
-    fn fill(&self, cheapest_first: &[u32], mut charge: impl FnMut(u32, f64)) {
+    #[inline]
+    pub(super) fn fill(&self, cheapest_first: &[u32], mut charge: impl FnMut(u32, f64)) {
         let mut left = self.need;
         for &slot in cheapest_first {
-            let kw = self.limit(slot).min(left);
+            let limit = self.limit(slot);
+            let kw = if limit < left { limit } else { left };
             charge(slot, kw);
             left -= kw;
             if left <= MET * self.need {

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use shadowprice_text::{count, number};
 
+use super::cohort::Cohort;
 use super::sessions::Stays;
 use super::stepped::Stepped;
 use super::vehicle::{Costs, ENERGY_ROUNDING, Planner, Vehicle};
@@ -20,6 +21,9 @@ const NEGLIGIBLE: f64 = 1e-6;
 pub(super) struct Vehicles {
     vehicles: Vec<Vehicle>,
     costs: Costs,
+    /// In rising order, once the vehicles are arranged. Only if each just fills its cheapest slots, without wear,
+    /// shortfall or minimum power.
+    cohorts: Option<Vec<Cohort>>,
     hours: f64,
     /// Rows, and the kWh that no plan can give them any more.
     lacking: Vec<(usize, f64)>,
@@ -35,6 +39,7 @@ impl Vehicles {
         stays: Arc<Stays>,
     ) -> Self {
         Self {
+            cohorts: None,
             vehicles,
             costs,
             hours,
@@ -92,6 +97,13 @@ impl Fleet for Vehicles {
 
     fn arrange(&mut self, parts: &[Range<usize>]) {
         group(&mut self.vehicles, parts);
+        let is_greedy = self.costs.wear == 0.0
+            && self.costs.shortfall.is_none()
+            && self.vehicles.iter().all(|vehicle| vehicle.min_kw == 0.0);
+        let cohorts = parts
+            .iter()
+            .flat_map(|part| Cohort::within(&self.vehicles, part.clone()));
+        self.cohorts = is_greedy.then(|| cohorts.collect());
     }
 
     #[inline]
@@ -126,6 +138,17 @@ impl Fleet for Vehicles {
         };
         self.complete(vehicle, plan);
         found
+    }
+
+    fn total(&self, part: Range<usize>, cost: &[f64], slots: Range<usize>) -> Option<Vec<f64>> {
+        let (cohorts, mut planner) = (self.cohorts.as_ref()?, Planner::default());
+        let before = |end: usize| cohorts.partition_point(|cohort| cohort.vehicles.start < end);
+        let mut kw = vec![0.0; slots.len()];
+        for cohort in &cohorts[before(part.start)..before(part.end)] {
+            let add = |slot: u32, power| kw[slot as usize - slots.start] += power;
+            cohort.fill(&self.vehicles, cost, &mut planner, add);
+        }
+        Some(kw)
     }
 
     /// The rest of a vehicle's plan is a plan only if nothing about its stay has changed.
@@ -188,8 +211,10 @@ impl Fleet for Vehicles {
 /// Orders vehicles so that each of `parts` holds similar stays: halves them again and again, by
 /// arrival or by departure, whichever is more spread out.
 fn group(vehicles: &mut [Vehicle], parts: &[Range<usize>]) {
-    let by_arrival = |vehicle: &Vehicle| (vehicle.first, vehicle.last, vehicle.row);
-    let by_departure = |vehicle: &Vehicle| (vehicle.last, vehicle.first, vehicle.row);
+    // One number compares without branches, where a tuple does not.
+    let key = |fields: [u32; 3]| (fields.iter()).fold(0, |key, &own| key << 32 | u128::from(own));
+    let by_arrival = |vehicle: &Vehicle| key([vehicle.first, vehicle.last, vehicle.row]);
+    let by_departure = |vehicle: &Vehicle| key([vehicle.last, vehicle.first, vehicle.row]);
     if parts.len() == 1 {
         return vehicles.sort_unstable_by_key(by_arrival);
     }
