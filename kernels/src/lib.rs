@@ -17,11 +17,13 @@
 
 mod dense;
 mod sparse;
+mod tall;
 mod updated;
 
 pub use dense::{Dense, DenseFactor};
 use faer::Par;
 pub use sparse::{Pattern, SparseFactor};
+pub use tall::Tall;
 pub use updated::UpdatedFactor;
 
 /// The multiplications, about two milliseconds' worth, below which waking other threads does not pay.
@@ -33,4 +35,11 @@ fn threads(multiplications: f64) -> Par {
     } else {
         Par::rayon(0)
     }
+}
+
+/// Runs `work`, which must be `#[inline(always)]`, with the processor's widest vector instructions. Without the
+/// bound, a closure would be `FnMut` and be called through a shim that is compiled without them.
+#[inline(always)]
+fn vectorized(work: impl FnOnce()) {
+    pulp::Arch::new().dispatch(work);
 }

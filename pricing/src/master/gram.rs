@@ -14,7 +14,7 @@ const KERNEL_CALL: f64 = 500.0;
 /// The most work for one factor, which cannot be interrupted: about half a second.
 pub(super) const MOST_WORK: f64 = 5e8;
 /// The dense vectors that go to the kernel together.
-const PANEL: usize = 256;
+pub(super) const PANEL: usize = 256;
 /// Relative shifts of the diagonal, tried in turn. Duplicate resources and degenerate offers make a
 /// matrix singular to working precision; the next iteration corrects what a shift leaves undone.
 pub(super) const SHIFTS: [f64; 5] = [1e-15, 1e-13, 1e-11, 1e-8, 1e-4];
@@ -45,7 +45,7 @@ fn half_square(size: usize) -> f64 {
     (size * (size + 1) / 2) as f64
 }
 
-fn panel_work(size: usize) -> f64 {
+pub(super) fn panel_work(size: usize) -> f64 {
     kernel_work(half_square(size)) + size as f64 / 4.0
 }
 

@@ -164,6 +164,8 @@ impl Master {
         accuracy: Accuracy,
         interrupt: Interrupt<'_>,
     ) -> Solution {
-        interior::solve(self, metric, accuracy, cutoff, None, interrupt)
+        let dense = normal::dense_rows::suits(self).then(|| self.with_dense_rows());
+        let master = dense.as_ref().unwrap_or(self);
+        interior::solve(master, metric, accuracy, cutoff, None, interrupt)
     }
 }

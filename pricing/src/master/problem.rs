@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use shadowprice_kernels::Tall;
+
 use super::{Row, Rows, dot};
 
 /// Rows count as multiples of each other if their entries' ratios agree to this share.
@@ -32,6 +34,8 @@ pub(crate) struct Master {
     pub(super) patterns: Rows,
     /// By row: the multiple that it is of its pattern.
     pub(super) lengths: Vec<f64>,
+    /// The rows once more, for one solve.
+    pub(super) dense: Option<Tall>,
 }
 
 impl Master {
@@ -44,6 +48,7 @@ impl Master {
             errors: Vec::new(),
             patterns: Rows::default(),
             lengths: Vec::new(),
+            dense: None,
         }
     }
 
@@ -133,6 +138,22 @@ impl Master {
             errors: self.errors.clone(),
             patterns: self.patterns.with_sums(directions),
             lengths: self.lengths.clone(),
+            dense: None,
+        }
+    }
+
+    /// The same with its rows as a dense matrix too. It must have resources, and gets no more blocks.
+    pub(super) fn with_dense_rows(&self) -> Self {
+        let mut dense = Tall::zeros(self.errors.len(), self.slope.len());
+        for block in &self.blocks {
+            for row in block.span.clone() {
+                let (length, pattern) = self.row(block, row);
+                pattern.add_to(length, dense.row_mut(row));
+            }
+        }
+        Self {
+            dense: Some(dense),
+            ..self.clone()
         }
     }
 
@@ -170,6 +191,10 @@ impl Master {
     /// `rows·step`, with room for an entry for each floor.
     pub(super) fn times(&self, step: &[f64]) -> Vec<f64> {
         let mut along = Vec::with_capacity(self.errors.len() + self.floor.len());
+        if let Some(dense) = &self.dense {
+            dense.times(step, &mut along);
+            return along;
+        }
         for block in &self.blocks {
             if block.is_line {
                 let unit = self.patterns.row(block.pattern).dot(step);
@@ -185,6 +210,9 @@ impl Master {
 
     /// `total += rowsᵀ·weights`.
     pub fn add_transposed(&self, weights: &[f64], total: &mut [f64]) {
+        if let Some(dense) = &self.dense {
+            return dense.add_transposed(weights, total);
+        }
         for block in &self.blocks {
             let weights = &weights[block.span.clone()];
             if block.is_line {

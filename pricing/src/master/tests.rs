@@ -173,7 +173,9 @@ fn every_linear_solver_reaches_clarabels_optimum_on_plain_and_degenerate_masters
             relative: 1e-9,
             absolute: 1e-10,
         };
-        for method in methods.map(Some) {
+        let dense = master.with_dense_rows();
+        let ways = methods.map(|method| (master, Some(method)));
+        for (master, method) in ways.into_iter().chain([(&dense, None)]) {
             let solution = interior::solve(master, metric, accuracy, f64::MAX, method, NEVER);
             assert_eq!(solution.status, Status::Solved, "seed {seed}, {method:?}");
             assert!(is_optimal(&solution.step), "seed {seed}, {method:?}");

@@ -6,11 +6,13 @@
 
 mod by_offer;
 mod by_resource;
+pub(super) mod dense_rows;
 mod direct;
 mod system;
 
 use self::{
     by_offer::{Iterate, Products},
+    dense_rows::DenseRows,
     direct::{Direct, Layout},
     system::System,
 };
@@ -84,6 +86,8 @@ pub(super) struct Normal<'a> {
     /// Whether `D` is next to nothing. The system in the offers divides by it.
     is_singular: bool,
     state: Option<State>,
+    /// Takes the place of all that, if the master has its rows as a dense matrix.
+    dense: Option<DenseRows<'a>>,
 }
 
 /// What holds for one choice of bases.
@@ -103,7 +107,9 @@ impl<'a> Normal<'a> {
         method: Option<Method>,
         interrupt: Interrupt<'a>,
     ) -> Self {
+        let dense = master.dense.as_ref();
         Self {
+            dense: dense.map(|rows| DenseRows::new(rows, master.slope.len(), metric)),
             master,
             metric,
             interrupt,
@@ -124,6 +130,9 @@ impl<'a> Normal<'a> {
     /// Sets the system up for new ratios θ of weight to slack. False if it cannot be solved.
     pub fn update(&mut self, ratios: &[f64], barrier: &[f64]) -> bool {
         let (master, metric) = (self.master, self.metric);
+        if let Some(dense) = &mut self.dense {
+            return dense.update(master, ratios, barrier);
+        }
         self.state
             .take_if(|state| !state.system.suits(master, ratios));
         let state = self.state.get_or_insert_with(|| {
@@ -154,6 +163,11 @@ impl<'a> Normal<'a> {
 
     /// Call it only after an update that succeeded.
     pub fn solve(&mut self, right: &[f64], request: &Request<'_>) -> Answer {
+        if let Some(factor) = self.dense.as_ref().and_then(|dense| dense.factor.as_ref()) {
+            let mut step = right.to_vec();
+            factor.solve(&mut step);
+            return Answer { step, lag: None };
+        }
         let state = self.state.as_mut().expect("it has been updated");
         let mut step = request
             .step
