@@ -1,5 +1,7 @@
 //! One iteration: the predictor, the corrector and the step.
 
+use std::hint::select_unpredictable;
+
 use super::{Residuals, Solver, point::Point};
 use crate::master::{
     dot,
@@ -38,6 +40,10 @@ impl Solver<'_> {
         if !normal.update(&ratios, &barrier) {
             return None;
         }
+        let blocks = self.master.blocks.iter();
+        let spreads: Vec<_> = blocks
+            .map(|own| Spread::of(&ratios[own.span.clone()]))
+            .collect();
         let (pairs, gap) = (ratios.len(), dot(&point.slacks, &point.weights));
         let mean = gap / pairs.max(1) as f64;
         let allowed = (RESIDUAL_SHARES.0 * gap).max(RESIDUAL_SHARES.1 * residuals.unbalanced);
@@ -68,7 +74,7 @@ impl Solver<'_> {
                 };
                 normal.solve(right, &request)
             };
-            let direction = self.direction(point, &ratios, pulls, residuals, &mut solve);
+            let direction = self.direction(point, &spreads, &ratios, pulls, residuals, &mut solve);
             (point.reach(&direction), direction)
         };
         let (reach, affine) = toward(None, vec![0.0; pairs]);
@@ -109,17 +115,19 @@ impl Solver<'_> {
     fn direction(
         &self,
         point: &Point,
+        spreads: &[Spread],
         ratios: &[f64],
         mut pulls: Vec<f64>,
         residuals: &Residuals,
         solve: &mut dyn FnMut(&[f64], &[f64]) -> Answer,
     ) -> Point {
+        let blocks = || self.master.blocks.iter().zip(spreads);
         let mut values = vec![0.0; self.master.blocks.len()];
-        for (block, value) in self.master.blocks.iter().zip(&mut values) {
+        for ((block, spread), value) in blocks().zip(&mut values) {
             if !block.rays {
                 let span = block.span.clone();
                 let missing = 1.0 - point.weights[span.clone()].iter().sum::<f64>();
-                *value = spread(missing, &ratios[span.clone()], &mut pulls[span]);
+                *value = spread.apply(missing, &mut pulls[span]);
             }
         }
         let mut right = residuals.excess.clone();
@@ -132,10 +140,10 @@ impl Solver<'_> {
         for ((weight, ratio), lag) in weights.iter_mut().zip(ratios).zip(lag.iter().flatten()) {
             *weight += ratio * lag;
         }
-        for (block, value) in self.master.blocks.iter().zip(&mut values) {
+        for ((block, spread), value) in blocks().zip(&mut values) {
             if !block.rays {
                 let span = block.span.clone();
-                *value += spread(0.0, &ratios[span.clone()], &mut weights[span.clone()]);
+                *value += spread.apply(0.0, &mut weights[span.clone()]);
                 slacks[span].iter_mut().for_each(|slack| *slack -= *value);
             }
         }
@@ -156,18 +164,40 @@ impl Solver<'_> {
     }
 }
 
-/// Adds `level·ratios` to `changes` so that they sum to `total`, and returns the level. The entry
-/// with the largest ratio is set from the others, since its own terms cancel.
-fn spread(total: f64, ratios: &[f64], changes: &mut [f64]) -> f64 {
-    let level = (total - changes.iter().sum::<f64>()) / ratios.iter().sum::<f64>();
-    let mut largest = 0;
-    for (j, (change, ratio)) in changes.iter_mut().zip(ratios).enumerate() {
-        *change += level * ratio;
-        if *ratio > ratios[largest] {
-            largest = j;
+/// Keeps the sum of one part's weights, by spreading a change over them in proportion to their ratios.
+struct Spread<'a> {
+    ratios: &'a [f64],
+    sum: f64,
+    /// The position of the largest ratio.
+    largest: usize,
+}
+
+impl<'a> Spread<'a> {
+    fn of(ratios: &'a [f64]) -> Self {
+        let (mut sum, mut largest, mut most) = (0.0, 0, 0.0);
+        for (j, &ratio) in ratios.iter().enumerate() {
+            sum += ratio;
+            (largest, most) = select_unpredictable(ratio > most, (j, ratio), (largest, most));
+        }
+        Self {
+            ratios,
+            sum,
+            largest,
         }
     }
-    changes[largest] = 0.0;
-    changes[largest] = total - changes.iter().sum::<f64>();
-    level
+
+    /// Adds `level·ratios` to `changes` so that they sum to `total`, and returns the level. The entry
+    /// with the largest ratio is set from the others, since its own terms cancel.
+    fn apply(&self, total: f64, changes: &mut [f64]) -> f64 {
+        let level = (total - changes.iter().sum::<f64>()) / self.sum;
+        // The loop turns this into zero, which leaves it out of the sum.
+        changes[self.largest] = -level * self.ratios[self.largest];
+        let mut others = 0.0;
+        for (change, ratio) in changes.iter_mut().zip(self.ratios) {
+            *change += level * ratio;
+            others += *change;
+        }
+        changes[self.largest] = total - others;
+        level
+    }
 }

@@ -113,11 +113,8 @@ impl Point {
 
     /// How far along `direction` slacks and weights stay nonnegative.
     pub fn reach(&self, direction: &Self) -> f64 {
-        let slacks = self.slacks.iter().zip(&direction.slacks);
-        let all = slacks.chain(self.weights.iter().zip(&direction.weights));
-        1.0 / all.fold(f64::MIN_POSITIVE, |most, (value, change)| {
-            most.max(-change / value)
-        })
+        let slacks = steepest_fall(&self.slacks, &direction.slacks);
+        1.0 / slacks.max(steepest_fall(&self.weights, &direction.weights))
     }
 
     pub fn add(&mut self, length: f64, direction: &Self) {
@@ -132,4 +129,15 @@ impl Point {
                 .for_each(|(own, change)| *own += length * change);
         }
     }
+}
+
+/// The largest `−change / value`, and positive. Few entries raise it, so only those are divided.
+fn steepest_fall(values: &[f64], changes: &[f64]) -> f64 {
+    let mut most = f64::EPSILON;
+    for (value, change) in values.iter().zip(changes) {
+        if -change > most * value {
+            most = most.max(-change / value);
+        }
+    }
+    most
 }
