@@ -3,7 +3,7 @@
 //! A small lead is a solver's noise. How small depends on the money in the problem, which the first
 //! rounds may not show. So this only reports leads, and `verdict` judges the largest later.
 
-use std::collections::BTreeMap;
+use std::{cell::LazyCell, collections::BTreeMap};
 
 use crate::market::{
     noise,
@@ -34,37 +34,37 @@ pub(super) fn audit(store: &mut Store, round: u64, sizes: &[f64]) -> Option<Cont
     let rounds: BTreeMap<u64, Round> = rounds.collect();
     let mut found = Vec::new();
     for group in &mut store.groups {
-        let newest = group.columns.iter().filter(|column| column.round == round);
-        let pairs = newest.flat_map(|new| {
-            let others = group.columns.iter().filter(|old| old.round != round);
-            others.flat_map(move |old| [(new, old), (old, new)])
-        });
         let mut noisy = group.noisy;
-        for (claimed, rival) in pairs.filter(|(claimed, _)| !claimed.total.ray) {
+        for (_, claimed) in group.points() {
             let Some(&at) = rounds.get(&claimed.round) else {
                 continue;
             };
-            for (better, member) in rival.offers().iter().zip(rival.first..) {
-                let Some(own) = claimed.offer(member) else {
-                    continue;
-                };
-                if better.ray {
-                    found.extend(
+            let is_new = claimed.round == round;
+            for (own, member) in claimed.offers().iter().zip(claimed.first..) {
+                let own_value = LazyCell::new(|| own.value(at.prices));
+                let rivals = group.columns.iter();
+                for rival in rivals.filter(|rival| (rival.round == round) != is_new) {
+                    let Some(better) = rival.offer(member) else {
+                        continue;
+                    };
+                    let lead = if better.ray {
                         ray_lead(own, better, at)
-                            .map(|l| contradiction(group, claimed, rival, member, l)),
+                    } else {
+                        let rival_value = better.value(at.prices);
+                        let lead = *own_value - rival_value;
+                        if !(lead > 0.0 && lead > noise::linear_algebra(own.magnitude(at.prices))) {
+                            continue;
+                        }
+                        noisy = true;
+                        let allowed = noise::solver(own.magnitude(at.prices));
+                        Some(own.claim(at.prices) - rival_value).filter(|&lead| {
+                            lead > excusable(group, at).max(allowed)
+                                && !are_idle(own, better, sizes)
+                        })
+                    };
+                    found.extend(
+                        lead.map(|lead| contradiction(group, claimed, rival, member, lead)),
                     );
-                    continue;
-                }
-                let rival_value = better.value(at.prices);
-                let lead = own.value(at.prices) - rival_value;
-                if lead > 0.0 && lead > noise::linear_algebra(own.magnitude(at.prices)) {
-                    noisy = true;
-                    let lead = own.claim(at.prices) - rival_value;
-                    if lead > excusable(group, at).max(noise::solver(own.magnitude(at.prices)))
-                        && !are_idle(own, better, sizes)
-                    {
-                        found.push(contradiction(group, claimed, rival, member, lead));
-                    }
                 }
             }
         }

@@ -6,7 +6,7 @@ use crate::{
         Market, Question,
         certify::{Blend, Candidate, profitable_rays},
         propose::Answer,
-        store::{LEAP, after_leap},
+        store::{LEAP, Store, after_leap},
     },
     master::dot,
 };
@@ -58,7 +58,11 @@ impl Market {
         if self.proposer.is_none() && certificate.bound.is_some() {
             self.sizes.observe(limits, store, &self.prices, 1.0);
         }
-        let sizes = self.sizes.get(limits, store);
+        let noise = |store: &Store| {
+            let noisy = store.groups.iter().filter(|group| group.noisy);
+            (noisy.count(), store.slack.clone())
+        };
+        let (sizes, known_noise) = (self.sizes.get(limits, store), noise(store));
         rounds
             .iter()
             .for_each(|&round| certificate.audit(round, store, &sizes));
@@ -71,8 +75,13 @@ impl Market {
             // What is held against the agents may be that noise. If not, they will show it again.
             certificate.contradiction = None;
         }
-        let before = std::mem::replace(&mut pass.sizes, self.sizes.get(limits, store));
-        certificate.rework(limits, store);
+        let sizes = if noise(store) == known_noise {
+            sizes
+        } else {
+            certificate.rework(limits, store);
+            self.sizes.get(limits, store)
+        };
+        let before = std::mem::replace(&mut pass.sizes, sizes);
         certificate.reassess(limits, store, &pass.sizes);
 
         if let Some((proposer, best)) = self.proposer.as_mut().zip(certificate.prices())

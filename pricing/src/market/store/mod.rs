@@ -1,6 +1,7 @@
 //! The store: every offer that is still held, with the prices that it answered. In the literature this
 //! is the bundle, and its offers are the cuts of the dual function.
 
+mod contention;
 mod group;
 mod inbox;
 mod jitter;
@@ -16,9 +17,10 @@ mod sum;
 use std::collections::{BTreeMap, BTreeSet};
 
 pub(super) use self::{
+    contention::contended,
     group::{Column, Group, Member},
     inbox::{Answered, Inbox},
-    model::{Model, contended},
+    model::Model,
     range::Range,
     rays::escape,
     scatter::{Scatter, uniform},

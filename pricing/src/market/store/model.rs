@@ -5,7 +5,7 @@
 //! constants from the costs and leaves a row only the resources on which the offers disagree.
 
 use super::{
-    Store, Weights,
+    Store, Weights, contended,
     group::{Column, Group},
 };
 use crate::{
@@ -33,36 +33,6 @@ pub(in crate::market) struct Origin {
     pub group: usize,
     /// By row: the column's position, and what the column was multiplied by.
     pub columns: Vec<(usize, f64)>,
-}
-
-/// The resources that have a price, or that some blend of the offers held could violate.
-pub(in crate::market) fn contended(limits: &[Limit], store: &Store, centre: &[f64]) -> Vec<usize> {
-    let sign = |i: usize| limits[i].sense.sign();
-    let (mut most, mut own) = (vec![0.0; limits.len()], vec![0.0; limits.len()]);
-    for group in &store.groups {
-        for column in &group.columns {
-            for (i, usage) in column
-                .total
-                .entries()
-                .filter(|&(i, usage)| sign(i) * usage > 0.0)
-            {
-                own[i] = if column.total.ray {
-                    f64::INFINITY
-                } else {
-                    usage.abs().max(own[i])
-                };
-            }
-        }
-        for &i in group.columns.iter().flat_map(|column| &column.total.index) {
-            most[i as usize] += std::mem::take(&mut own[i as usize]);
-        }
-    }
-    let binds = |&i: &usize| {
-        limits[i].sense == Sense::Equal
-            || centre[i] != 0.0
-            || most[i] > sign(i) * limits[i].capacity
-    };
-    (0..limits.len()).filter(binds).collect()
 }
 
 impl Model {
@@ -105,8 +75,8 @@ impl Model {
     }
 
     fn add_points(&mut self, number: usize, group: &Group, builder: &mut Builder) {
-        let points = group.points();
-        let values: Vec<_> = points
+        let values: Vec<_> = group
+            .points()
             .map(|(j, c)| (j, c.total.value(&self.centre)))
             .collect();
         let best = values
