@@ -1,8 +1,6 @@
 //! A Cholesky factor that gains and loses a variable in time proportional to its entries.
 
-use pulp::Arch;
-
-use crate::DenseFactor;
+use crate::{DenseFactor, vectorized};
 
 /// The upper triangle `R` of `RᵀR`, by columns. Column `j` has `j + 1` entries.
 #[derive(Debug, Default)]
@@ -35,7 +33,7 @@ impl UpdatedFactor {
 
     /// Solves `Rᵀx = right` in place.
     fn forward(&self, right: &mut [f64]) {
-        Arch::new().dispatch(
+        vectorized(
             #[inline(always)]
             || {
                 for (j, column) in self.0.iter().enumerate() {
@@ -48,7 +46,7 @@ impl UpdatedFactor {
     /// Solves `RᵀRx = right` in place.
     pub fn solve(&self, right: &mut [f64]) {
         self.forward(right);
-        Arch::new().dispatch(
+        vectorized(
             #[inline(always)]
             || {
                 for (j, column) in self.0.iter().enumerate().rev() {

@@ -4,10 +4,11 @@ use std::{collections::HashSet, sync::Arc};
 
 use shadowprice_input::Clock;
 use shadowprice_pricing::market::{Abilities, Offer};
-use shadowprice_proto::{self as proto, agent_message::Kind};
+use shadowprice_proto::{
+    self as proto, LARGEST_NUMBER, MAX_CHOICE_BYTES, MAX_MODEL_BYTES, agent_message::Kind,
+};
 
 use super::decode::decode;
-use shadowprice_proto::LARGEST_NUMBER;
 
 use crate::{
     problem::Problem,
@@ -16,11 +17,6 @@ use crate::{
     view::View,
 };
 
-/// `Hello.model` goes into every checkpoint; a hash or a version needs far less.
-const LONGEST_MODEL: usize = 1024;
-/// So does the `choice` of each offer held.
-const LONGEST_CHOICE: usize = 4096;
-
 /// Reads the first message of a stream.
 pub(crate) fn read_hello(bytes: &[u8], problem: &Problem) -> Result<Greeting, Refusal> {
     let Kind::Hello(hello) = decode(bytes)? else {
@@ -28,9 +24,9 @@ pub(crate) fn read_hello(bytes: &[u8], problem: &Problem) -> Result<Greeting, Re
             "the first message of a stream must be Hello".into(),
         ));
     };
-    if hello.model.len() > LONGEST_MODEL {
+    if hello.model.len() > MAX_MODEL_BYTES {
         return Err(Refusal::Invalid(format!(
-            "Hello.model is longer than {LONGEST_MODEL} bytes; send a hash of the model"
+            "Hello.model is longer than {MAX_MODEL_BYTES} bytes; send a hash of the model"
         )));
     }
     let view = Arc::new(view(&hello.resources, problem).map_err(Refusal::Invalid)?);
@@ -147,10 +143,10 @@ fn offer(sent: proto::Offer, view: &View) -> Result<Offer, String> {
     }
     if choice
         .as_ref()
-        .is_some_and(|name| name.len() > LONGEST_CHOICE)
+        .is_some_and(|name| name.len() > MAX_CHOICE_BYTES)
     {
         return Err(format!(
-            "choice is longer than {LONGEST_CHOICE} bytes; send a digest of the decisions"
+            "choice is longer than {MAX_CHOICE_BYTES} bytes; send a digest of the decisions"
         ));
     }
     check_numbers("cost", &[cost])?;

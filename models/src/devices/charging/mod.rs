@@ -108,7 +108,7 @@ impl Family for Stated {
             has_moved: *passed > 0,
         };
         let shift = clock.start() - stays.clock.start();
-        let (mut faults, mut remedied, mut keys) = (Faults::default(), false, Keys::default());
+        let (mut faults, mut needs_remedy, mut keys) = (Faults::default(), false, Keys::default());
         let mut outside = stays.faults_within(shift, shift + terms.end(), &mut faults);
         let (mut vehicles, mut carried, mut lacking) = (
             Vec::with_capacity(stays.sessions.len()),
@@ -140,7 +140,7 @@ impl Family for Stated {
                     vehicles.extend((vehicle.need > 0.0).then_some(vehicle));
                 }
                 Placed::Impossible(cause) => {
-                    remedied = true;
+                    needs_remedy = true;
                     faults.push(
                         stays
                             .ids
@@ -150,9 +150,13 @@ impl Family for Stated {
                 }
             }
         }
-        faults
-            .finish()
-            .map_err(|error| if remedied { error.and(REMEDY) } else { error })?;
+        faults.finish().map_err(|error| {
+            if needs_remedy {
+                error.and(REMEDY)
+            } else {
+                error
+            }
+        })?;
         stays.ids.check_unique_among(inside.into_iter())?;
         let rows = stays.sessions.len() + stays.faulty.len();
         let skipped = format!(

@@ -163,7 +163,7 @@ impl Sessions {
     ) -> Result<Stays, Error> {
         let times = Times::new(&self.file, clock)?;
         let (mut ids, mut sessions, mut faulty) = (Ids::new(table.file()), Vec::new(), Vec::new());
-        let (numbered, mut number, mut remedied) = (!table.has(ID), 0, false);
+        let (numbered, mut number, mut needs_remedy) = (!table.has(ID), 0, false);
         let read = table.for_all_rows(|row| {
             number += 1;
             let number = if numbered { number.to_string() } else { String::new() };
@@ -178,7 +178,7 @@ impl Sessions {
                     )));
                 }
                 if let Some(cause) = check(&session) {
-                    remedied = true;
+                    needs_remedy = true;
                     return Err(row.error(format!("{} {cause}", subject(id, numbered))));
                 }
                 ids.push(id, row.line());
@@ -195,7 +195,7 @@ impl Sessions {
             Ok(())
         });
         read.map_err(|error| {
-            if remedied {
+            if needs_remedy {
                 error.and(super::REMEDY)
             } else {
                 error
