@@ -281,6 +281,20 @@ fn an_advance_is_one_solve_on_all_of_the_new_data() {
 }
 
 #[test]
+fn a_group_set_to_the_capacity_that_it_has_passes_that_on_to_new_slots() {
+    let sandbox = street(CLOCK, "");
+    let group = format!("capacity = {{ file = 'limit.csv', column = 'kw' }}\n{CLOCK}");
+    write_problem(&sandbox, &group, "");
+    let row = |(hour, kw)| format!("2026-06-01 0{hour}:00,{kw}\n");
+    let rows: String = (0..).zip([10, 10, 10, 10, 99, 99]).map(row).collect();
+    sandbox.write("limit.csv", format!("time,kw\n{rows}"));
+    let mut service = Service::start(&sandbox, "run", "");
+    service.process.event("finished");
+    service.call(&sandbox, "set grid=10").expect_code(0);
+    assert_eq!(column(&service.advance(&sandbox, 1), "capacity"), [10.0; 4]);
+}
+
+#[test]
 fn a_window_that_follows_the_clock_begins_at_the_present_and_moves_by_itself() {
     let sandbox = Sandbox::new();
     let group = "start = '2020-01-01T00:00Z'\nslot_minutes = 0.0166667\ncapacity = 10";

@@ -74,11 +74,13 @@ impl Machine {
         for (name, capacity) in changes {
             capacities[self.problem.find(name).unwrap_or_default()].fill(*capacity);
         }
-        if capacities == self.state.capacities() {
-            return "these capacities are in force already".into();
-        }
         for (name, capacity) in changes {
             self.note_override(name, *capacity);
+        }
+        if capacities == self.state.capacities() {
+            // They still count for the slots of later windows.
+            self.pending.persist = true;
+            return "these capacities are in force already".into();
         }
         let set = changes
             .iter()
