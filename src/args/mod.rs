@@ -88,7 +88,7 @@ pub struct Run {
     pub watch: bool,
     /// Solve this many windows, a slot apart, as fast as they go
     #[arg(long, env = "SHADOWPRICE_WINDOWS", value_name = "N")]
-    #[arg(value_parser = clap::value_parser!(u64).range(1..))]
+    #[arg(value_parser = solve::positive_count)]
     pub windows: Option<u64>,
     #[command(flatten)]
     pub service: Service,

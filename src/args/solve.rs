@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 use std::time::Duration;
 
 use clap::builder::{BoolishValueParser, PossibleValuesParser, TypedValueParser};
-use clap::{ArgMatches, Args, value_parser};
+use clap::{ArgMatches, Args};
 use shadowprice_coordinator::Settings;
 use shadowprice_coordinator::problem::{self, MethodName, OnLost};
 use shadowprice_input::parse_duration;
@@ -38,7 +38,7 @@ pub struct Solve {
     step: Option<StepRule>,
     /// Stop a solve after this many rounds [default: 1000, or no limit with --whole]
     #[arg(long, env = "SHADOWPRICE_MAX_ROUNDS", value_name = "N")]
-    #[arg(value_parser = value_parser!(u64).range(1..))]
+    #[arg(value_parser = positive_count)]
     max_rounds: Option<u64>,
     /// Stop a solve after this long, such as 30s or 5m
     #[arg(long, env = "SHADOWPRICE_TIME_LIMIT", value_name = "DURATION", value_parser = positive_duration)]
@@ -149,4 +149,9 @@ fn positive_duration(text: &str) -> Result<Duration, String> {
         Ok(Duration::ZERO) => Err("give a duration longer than zero, such as 30s or 5m".into()),
         parsed => parsed.map_err(|error| error.to_string()),
     }
+}
+
+pub(super) fn positive_count(text: &str) -> Result<u64, &'static str> {
+    let count = text.parse().ok().filter(|&count| count > 0);
+    count.ok_or("give a whole number, 1 or more")
 }
