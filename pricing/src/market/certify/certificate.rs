@@ -223,7 +223,12 @@ impl Certificate {
         });
         // Until something fits, the prices may be chasing noise that has yet to give itself away.
         let doubt = self.bound.as_ref().filter(|_| cost.is_none());
-        let blend = self.blend.as_ref();
+        // The two are summed in different orders, so at an exact optimum the bound can come out a little higher.
+        let capped = |bound: f64| match cost {
+            Some(cost) if bound - cost <= noise::linear_algebra(cost.abs()) => bound.min(cost),
+            _ => bound,
+        };
+        let (bound, blend) = (bound.map(capped), self.blend.as_ref());
         Standing {
             bound: bound.map(|value| value - doubt.map_or(0.0, |bound| bound.doubt(limits, store))),
             whole_bound: None,

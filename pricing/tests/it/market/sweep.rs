@@ -63,6 +63,15 @@ pub fn judge(
             stalled.ok_or_else(|| format!("stalled at {standing:?}"))
         }
         (Truth::Optimum(optimum), _) => {
+            let standing = run.market.standing();
+            if let Some((bound, cost)) = standing.bound.zip(standing.cost)
+                && bound > cost
+                && bound - cost < 1e-13 * cost.abs()
+            {
+                return Err(format!(
+                    "rounding puts the bound {bound} above the cost {cost}"
+                ));
+            }
             let accuracy = (ACCURACY + 1e3 * plain.noise) * money * optimum.abs().max(1.0);
             scaled
                 .check_optimal(run, money * optimum, accuracy)
