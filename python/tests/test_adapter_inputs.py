@@ -202,6 +202,16 @@ def test_convexity_is_tested_however_many_variables_the_objective_couples():
         sp.from_pyomo(model, {"r": x[0]})
 
 
+@pytest.mark.parametrize("squares", [0, 1])
+def test_a_huge_convex_term_does_not_hide_a_saddle(squares):
+    model = pyo.ConcreteModel()
+    model.x = x = pyo.Var(range(4), bounds=(-1, 1))
+    saddle = squares * (x[2] ** 2 + x[3] ** 2) - 3 * x[2] * x[3]
+    model.cost = pyo.Objective(expr=1e11 * (x[0] - x[1]) ** 2 + saddle)
+    with pytest.raises(ValueError, match="not convex"):
+        sp.from_pyomo(model, {"r": x[0]})
+
+
 def test_pyomo_refuses_by_name_what_highs_would_get_wrong(depot):
     with pytest.raises(ValueError, match="usage of 'grid' is not linear"):
         sp.from_pyomo(depot, {"grid": depot.kw["day"] ** 2})

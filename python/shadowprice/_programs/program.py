@@ -127,7 +127,7 @@ class Program:
         coupled = np.unique(hessian.row[~diagonal])
         if not len(coupled):
             return True
-        block = hessian.rows(coupled).columns(coupled)
+        block = _with_unit_diagonal(hessian.rows(coupled).columns(coupled))
         if len(coupled) > _DENSE and find_spec("scipy") is not None:
             return _has_positive_pivots(block)
         dense = np.zeros(block.shape)
@@ -151,6 +151,21 @@ def hull(lower: Vector, upper: Vector, kind: Indices) -> tuple[Vector, Vector]:
     if not semi.any():
         return lower, upper
     return np.where(semi, lower.clip(max=0), lower), np.where(semi, upper.clip(min=0), upper)
+
+
+def _with_unit_diagonal(symmetric: Matrix) -> Matrix:
+    """Rescales the variables, so that a large term cannot hide a small one that is not convex.
+
+    A variable without a square is scaled as its largest neighbour: HiGHS drops tiny squares.
+    """
+    order, is_square = symmetric.shape[0], symmetric.row == symmetric.column
+    squares = np.bincount(symmetric.row, symmetric.value * is_square, order)
+    beside = np.zeros(order)
+    np.maximum.at(
+        beside, symmetric.row, np.maximum(squares[symmetric.column], abs(symmetric.value))
+    )
+    sizes = np.where(squares > 0, squares, np.where(beside > 0, beside, 1.0))
+    return symmetric.scaled(sizes**-0.5, sizes**-0.5)
 
 
 def _has_positive_pivots(symmetric: Matrix) -> bool:
