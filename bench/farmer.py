@@ -27,7 +27,7 @@ from .product import BINARY, GAP, ROOT, markdown, require
 from .whole import Vector, Whole, solve_highs
 
 PAGE = ROOT / "docs/shared-decisions.md"
-SCENARIOS, TIME_LIMIT = 1000, 120.0
+SCENARIOS, TIME_LIMIT = 1000, 600.0
 # The peer's best comes first, which cuts the others short.
 PENALTIES = (10.0, 3.0, 1.0, 30.0)
 MOST_ITERATIONS = 200
