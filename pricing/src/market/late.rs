@@ -32,7 +32,7 @@ pub(super) struct Lag {
     pub is_far: bool,
     /// Some step of this solve has rested on an estimate.
     pub has_estimated: bool,
-    /// The solve has stalled after such steps, and takes no more of them.
+    /// The solve has stalled after such steps, so every round now waits for all answers.
     pub is_patient: bool,
     /// The latest round whose prices were chosen here for a bound.
     pub proving: Option<u64>,

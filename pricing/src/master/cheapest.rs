@@ -27,8 +27,8 @@ const FITS: (f64, f64) = (1e-9, 1e-6);
 pub(super) const NEAR: f64 = 0.25;
 /// The offers cannot fit if the excess keeps this share of its length in a pass, after this much weakening.
 const STUCK: (f64, f64) = (0.9, 1e5);
-/// A casual search ends once the excess keeps this share, and gets this share of the usual work.
-const CASUAL: (f64, f64) = (0.5, 0.1);
+/// An interim search ends once the excess keeps this share, and gets this share of the usual work.
+const INTERIM: (f64, f64) = (0.5, 0.1);
 /// A proximal term of this share of the first only breaks ties.
 const NEGLIGIBLE: f64 = 1e-16;
 
@@ -40,7 +40,7 @@ pub(crate) struct Wish {
     /// Any blend that costs less will do, and none that costs more is wanted.
     pub cutoff: Option<f64>,
     /// Whether whatever a little work finds will do.
-    pub is_casual: bool,
+    pub is_interim: bool,
 }
 
 impl Wish {
@@ -71,7 +71,8 @@ impl Progress {
     }
 
     /// How the search ends here, if it does.
-    fn status(&self, wish: Wish, weakening: f64) -> Option<Status> {
+    fn status(&self, wish: Wish, is_quadratic: bool) -> Option<Status> {
+        let weakening = if is_quadratic { QUADRATIC.0 } else { KINKED.0 };
         let (fits, kept) = (self.fits(), self.distances.0 / self.distances.1);
         let is_stuck =
             self.solved && !fits && weakening.powi(self.pass) >= STUCK.1 && kept > STUCK.0;
@@ -79,9 +80,9 @@ impl Progress {
             return Some(Status::Solved);
         }
         let share = wish.cutoff.map_or(0.0, |cutoff| self.least_cost / cutoff);
-        let is_hard = !self.solved || (fits && self.pass > 0 && weakening == KINKED.0);
-        let is_slow = fits || !self.solved || (self.pass > 1 && kept >= CASUAL.0);
-        (share > 1.0 || (share > NEAR && is_hard) || (wish.is_casual && is_slow))
+        let is_hard = !self.solved || (fits && self.pass > 0 && !is_quadratic);
+        let is_slow = fits || !self.solved || (self.pass > 1 && kept >= INTERIM.0);
+        (share > 1.0 || (share > NEAR && is_hard) || (wish.is_interim && is_slow))
             .then_some(Status::Rough)
     }
 }
@@ -110,12 +111,9 @@ impl Master {
                 first + (own_share * solver.dual.steepness(i)).min(most * first);
         }
         let rigid: Vec<f64> = stiffness.iter().map(|own| NEGLIGIBLE * own).collect();
-        let (weakening, work) = if solver.dual.is_quadratic() {
-            QUADRATIC
-        } else {
-            KINKED
-        };
-        solver.work *= if wish.is_casual { CASUAL.1 } else { work };
+        let is_quadratic = solver.dual.is_quadratic();
+        let (weakening, work) = if is_quadratic { QUADRATIC } else { KINKED };
+        solver.work *= if wish.is_interim { INTERIM.1 } else { work };
         solver.cutoff = wish.cutoff.unwrap_or(f64::INFINITY);
 
         let (mut distance, mut least_cost) = (f64::INFINITY, 0.0);
@@ -142,7 +140,7 @@ impl Master {
                 best = Some((rank, weights));
             }
             let interrupted = interrupt().then_some(Status::Interrupted);
-            if let Some(status) = interrupted.or_else(|| progress.status(wish, weakening)) {
+            if let Some(status) = interrupted.or_else(|| progress.status(wish, is_quadratic)) {
                 let step = at.step;
                 return best.map(|(_, weights)| Solution {
                     status,

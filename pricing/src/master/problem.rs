@@ -93,6 +93,11 @@ impl Master {
         }
     }
 
+    /// The blocks that touch several resources.
+    pub(super) fn coupling_blocks(&self) -> impl Iterator<Item = &Block> {
+        (self.blocks.iter()).filter(|block| self.single(block).is_none())
+    }
+
     /// Makes each part's `weights` sum to one. A part that has none gets it all on its best offer.
     pub fn normalize(&self, weights: &mut [f64]) {
         for block in self.blocks.iter().filter(|block| !block.rays) {

@@ -237,7 +237,7 @@ fn the_method_of_multipliers_finds_the_linear_programs_optimum() {
         let wish = Wish {
             allowance: 1e-4,
             cutoff: None,
-            is_casual: false,
+            is_interim: false,
         };
         let none = vec![0.0; master.errors.len()];
         if let Some(Solution { weights, .. }) = master.cheapest(&none, &[1.0; 70], wish, NEVER) {
@@ -308,7 +308,7 @@ fn a_blend_from_sweeps_fits_with_no_excess_at_all_and_is_within_its_allowance() 
         let wish = Wish {
             allowance: 1e-3,
             cutoff: None,
-            is_casual: false,
+            is_interim: false,
         };
         let mut known = vec![0.0; master.errors.len()];
         master.normalize(&mut known);

@@ -16,9 +16,9 @@ use crate::{
 
 /// The size of a master, in entries, up to which solving it a second time for the blend is not noticed.
 const SMALL_MASTER: usize = 5000;
-/// A larger master is solved for a blend that only informs once in so many rounds, or in this share of
+/// A larger master is solved for an interim blend once in so many rounds, or in this share of
 /// the rounds so far if that is more.
-const CASUAL_INTERVAL: (u64, u64) = (4, 8);
+const INTERIM_INTERVAL: (u64, u64) = (4, 8);
 /// While nothing fits, it is solved for one that could end the solve once in this share of the rounds.
 const DECISIVE_INTERVAL: u64 = 40;
 /// A blend needs at most one offer for each resource and each group. One that has weight on twice this
@@ -52,14 +52,14 @@ impl<'a> Setting<'a> {
     }
 }
 
-/// Whether a blend that only informs is worth its time in this `round`.
-pub(in crate::market) fn is_casual_blend_due(
+/// Whether an interim blend, which cannot end the solve, is worth its time in this `round`.
+pub(in crate::market) fn is_interim_blend_due(
     limits: &[Limit],
     store: &Store,
     centre: &[f64],
     round: u64,
 ) -> bool {
-    let (least, share) = CASUAL_INTERVAL;
+    let (least, share) = INTERIM_INTERVAL;
     round.is_multiple_of(least.max(round / share)) || is_small(limits, store, centre)
 }
 

@@ -46,8 +46,8 @@ pub(in crate::market) struct Candidate {
 /// How hard a blend is looked for.
 #[derive(Debug, Clone, Copy, PartialEq, PartialOrd)]
 pub(in crate::market) enum Effort {
-    /// It only informs, so on a large master a good one will do.
-    Casual,
+    /// It shows progress and cannot end the solve, so on a large master a rough one will do.
+    Interim,
     /// The cheapest, unless that costs more than this.
     Below(f64),
     Full,
@@ -95,7 +95,7 @@ impl Blender<'_> {
         let wish = Wish {
             allowance: absolute.max(ALLOWANCE * tolerance),
             cutoff,
-            is_casual: effort == Effort::Casual,
+            is_interim: effort == Effort::Interim,
         };
         let warm = stiffness.and_then(|stiffness| {
             let resources = self.model.resources.iter();

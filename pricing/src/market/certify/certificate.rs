@@ -31,8 +31,8 @@ pub(in crate::market) struct Certificate {
     pub excess_accepted: bool,
     /// A gap below the master's resolution, and the rounds since it last halved.
     pub unresolved: Option<(f64, u32)>,
-    /// The size of the costs with which agents have come closer to fitting, and how close that was.
-    /// Costs that bought nothing are left out, since they grow without limit along with the prices.
+    /// The largest cost size of the blends that each came closer to fitting, and the last one's distance.
+    /// Other blends do not count: on an infeasible problem their costs grow without limit with the prices.
     pub relief: Option<(f64, f64)>,
     /// The largest lead of an offer over one that should have been the best.
     pub contradiction: Option<Contradiction>,
@@ -95,7 +95,8 @@ impl Certificate {
         store.columns_mut().for_each(|column| column.weight = 0.0);
     }
 
-    /// An excess that passes for noise is none if it is worth real money.
+    /// Whether a blend fits within the tolerance, but its excess is worth more than the allowed gap at the
+    /// best prices. It is then no allocation.
     pub fn is_void(&self, blend: &Blend) -> bool {
         let allowed = self
             .allowed(blend.cost.abs())
@@ -157,7 +158,7 @@ impl Certificate {
     }
 
     /// The worth of the resources at the bound's prices, if the agents still overload them there. That
-    /// is so if the bound is far above the costs, and above what the closest blend's noise is worth.
+    /// is taken to be so if the bound is far above the costs, and above what the closest blend's noise is worth.
     pub fn overload_at(&self, sizes: &[f64]) -> Option<f64> {
         let (bound, closest) = (self.bound.as_ref()?, self.blend.as_ref()?);
         // That blend may hold huge plans that cancel, which the bound's own offers need not.
@@ -168,8 +169,9 @@ impl Certificate {
         overloaded.then(|| worth(&bound.prices, sizes.iter().copied()))
     }
 
-    /// Whether nothing fits although the bound has passed the cost of everything offered, or of a blend
-    /// that all but fits.
+    /// Whether there are signs that nothing can fit. Either the dual value exceeds the cost of the most
+    /// expensive blend, or the prices are so high that the held blend's tiny excess is worth more than
+    /// the allowed gap.
     pub fn doubts_feasibility(&self, store: &Store) -> bool {
         let dearest = store.ranges().map(|range| range.cost.1).sum();
         let mut bounds = self.bound.iter().chain(&self.latest);

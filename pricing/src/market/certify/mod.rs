@@ -11,7 +11,7 @@ mod feasibility;
 mod unbounded;
 
 pub(super) use self::{
-    allocation::{Setting, is_casual_blend_due, is_decisive_blend_due},
+    allocation::{Setting, is_decisive_blend_due, is_interim_blend_due},
     blend::Blend,
     blender::{Candidate, Effort},
     bound::Bound,

@@ -4,7 +4,7 @@ use super::Pass;
 use crate::{
     market::{
         Market, Question,
-        certify::{Effort, Setting, is_casual_blend_due, is_decisive_blend_due},
+        certify::{Effort, Setting, is_decisive_blend_due, is_interim_blend_due},
         propose::{Proposal, Proposer},
         terms::worth,
     },
@@ -31,15 +31,15 @@ impl Market {
             return Some(Effort::Full);
         }
         let is_due =
-            || is_casual_blend_due(&self.limits, &self.store, self.centre(), self.judge.rounds);
-        (has_offers && is_due()).then_some(Effort::Casual)
+            || is_interim_blend_due(&self.limits, &self.store, self.centre(), self.judge.rounds);
+        (has_offers && is_due()).then_some(Effort::Interim)
     }
 
     /// No blend costs less than the model's value at the proposed prices. So only once that is near the
     /// bound can one meet the target.
     pub(super) fn decisive_blend_due(&self, proposal: &Proposal, pass: &Pass) -> Option<Effort> {
         let cutoff = self.certificate.proven()? + self.certificate.tolerance();
-        if proposal.model_value? > cutoff || pass.blended > Some(Effort::Casual) {
+        if proposal.model_value? > cutoff || pass.blended > Some(Effort::Interim) {
             return None;
         }
         // If the last round brought nothing, the next may not either.

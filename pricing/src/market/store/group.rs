@@ -178,7 +178,7 @@ impl Group {
     /// offers in the blend, the best at `centre`, and the least and greatest of a group that touches one
     /// resource, between which it can balance that resource.
     pub fn prune(&mut self, round: u64, centre: &[f64]) {
-        // Two offers are one row of the master. A part that forgot the other would only jump to it again.
+        // Two offers cost the master one row. Without the second, the next step would only make the part offer it again.
         if self.columns.len() <= 2 {
             return;
         }

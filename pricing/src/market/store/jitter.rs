@@ -27,7 +27,7 @@ impl Store {
             for &other in earlier {
                 let terms = [latest, other]
                     .map(|(offer, _)| offer.payments(latest.1).max(offer.payments(other.1)));
-                let (sum, gross) = defiance(latest, other);
+                let (sum, gross) = monotonicity(latest, other);
                 if sum <= costs.max(noise::solver(terms[0] + terms[1])) {
                     continue;
                 }
@@ -60,8 +60,8 @@ impl Store {
     }
 }
 
-/// (λ − λ′)·(usage − usage′), and the size of its terms.
-fn defiance(one: Answer, other: Answer) -> (f64, f64) {
+/// (λ − λ′)·(usage − usage′), which is positive where monotonicity fails, and the size of its terms.
+fn monotonicity(one: Answer, other: Answer) -> (f64, f64) {
     let (mut sum, mut gross) = (0.0, 0.0);
     one.0.row().merge(-1.0, other.0.row(), |i, by| {
         let term = (one.1[i] - other.1[i]) * by;

@@ -1,6 +1,6 @@
 //! When to look into whether anything fits, and what the answer means.
 
-use super::terms::{Evidence, Judge, MOST_IDLE, Next, RUNG};
+use super::terms::{Evidence, Judge, MOST_IDLE, Next, PRICE_RISE};
 use crate::market::{
     certify::{Finding, Purpose, Search},
     noise,
@@ -33,7 +33,7 @@ impl Judge {
         }
         let overdue = self.rounds >= FIRST_TEST_ROUND.max(2 * self.tested_at);
         if evidence.least_usage {
-            let due = RUNG.powf(f64::from(self.searches) + 1.0) * costs.max(self.first_worth);
+            let due = PRICE_RISE.powf(f64::from(self.searches) + 1.0) * costs.max(self.first_worth);
             if worth < due && !overdue {
                 return None;
             }
@@ -43,7 +43,7 @@ impl Judge {
                 rounds: Some(rounds),
             }));
         }
-        // Agents that spend more and more are still on their way, however slowly.
+        // While the agents' costs still double from round to round, they are adapting and may yet fit.
         let spent = certificate.money().costs;
         let is_spent = spent <= 2.0 * std::mem::replace(&mut self.costs, spent);
         if is_spent
@@ -53,7 +53,7 @@ impl Judge {
         {
             return Some(Next::Search(Purpose::Proved));
         }
-        // Beside agents that answer high prices with huge plans, arithmetic gives out sooner.
+        // If agents answer high prices with huge plans, rounding stops the bound before prices outweigh all costs.
         let bound = certificate.proven().unwrap_or_default();
         self.doubled = match self.doubled {
             (before, rounds) if bound < 2.0 * before => (before, rounds + 1),
@@ -86,8 +86,8 @@ impl Judge {
                 return Next::Search(Purpose::Proved);
             }
         }
-        // An exact fit may have been luck, and keep out every cheaper blend. The prices have had their chance
-        // to show that those blends' excess is worth anything.
+        // An exact fit beats a tolerated one at any cost, so one expensive exact blend can keep the gap open.
+        // The prices have stalled without making the cheaper blends' excess costly, so it is accepted now.
         if certificate.cost().is_some() && !certificate.excess_accepted {
             return Next::AcceptExcess;
         }
@@ -120,7 +120,8 @@ impl Judge {
     }
 }
 
-/// Whether the agents overload the resources at prices far above every cost that has brought relief.
+/// Whether the agents overload the resources at prices far above the costs of every blend that came
+/// closer to fitting.
 pub(in crate::market) fn outweighs_known_costs(evidence: &Evidence) -> bool {
     let worth = evidence.certificate.overload_at(evidence.sizes);
     worth

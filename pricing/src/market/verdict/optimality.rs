@@ -1,6 +1,6 @@
 //! Whether an allocation and its bound can be believed.
 
-use super::terms::{Evidence, Judge, Next, RUNG};
+use super::terms::{Evidence, Judge, Next, PRICE_RISE};
 use crate::market::{
     certify::{Blend, Certificate},
     noise::{self, Fit, Money},
@@ -76,13 +76,13 @@ pub(super) fn confirm(evidence: &Evidence) -> Next {
     };
     let (asked, costs) = (evidence.raised.unwrap_or(best), certificate.money().costs);
     let reached = worth(asked, sizes.iter().copied()).max(costs);
-    let outweighs = costs > 0.0 && blend.charge(asked) >= RUNG * costs;
+    let outweighs = costs > 0.0 && blend.charge(asked) >= PRICE_RISE * costs;
     if evidence.raised.is_some() && (outweighs || reached >= noise::outweighing(costs)) {
         return Next::AcceptExcess;
     }
     let (direction, raise) = (
         blend.direction(sizes),
-        RUNG * if reached > 0.0 { reached } else { 1.0 },
+        PRICE_RISE * if reached > 0.0 { reached } else { 1.0 },
     );
     let raised = |i: usize| limits[i].sense.project(best[i] + raise * direction[i]);
     Next::Probe {

@@ -1,6 +1,6 @@
 //! Whether more rounds could still help, and if not, why not.
 
-use super::terms::{Evidence, Judge, MOST_IDLE, RUNG};
+use super::terms::{Evidence, Judge, MOST_IDLE, PRICE_RISE};
 use crate::market::{
     certify::Certificate,
     propose::Proposal,
@@ -36,7 +36,7 @@ impl Judge {
         });
     }
 
-    /// Why the method is getting nowhere, if it is not.
+    /// The cause, if the method has stalled.
     pub(super) fn stall(&self, evidence: &Evidence) -> Option<Stall> {
         let Evidence {
             certificate,
@@ -53,7 +53,7 @@ impl Judge {
         };
         if *evidence.method != Method::Auto {
             None
-        } else if worth_of(resource) >= RUNG * highest.max(RUNG * self.first_worth) {
+        } else if worth_of(resource) >= PRICE_RISE * highest.max(PRICE_RISE * self.first_worth) {
             Some(Stall::Undecided { resource })
         } else if self.idle < MOST_IDLE
             && !certificate.is_unresolved_for(MOST_UNRESOLVED)

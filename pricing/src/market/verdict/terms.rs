@@ -10,7 +10,7 @@ use crate::market::{
 /// Rounds in a row with nothing new after which `auto` has stalled. It never repeats itself otherwise.
 pub(super) const MOST_IDLE: u32 = 8;
 /// Prices rise by this factor from one test to the next, for infeasibility or of a small excess.
-pub(super) const RUNG: f64 = 1e3;
+pub(super) const PRICE_RISE: f64 = 1e3;
 
 /// What a verdict is based on.
 pub(in crate::market) struct Evidence<'a> {

@@ -8,7 +8,7 @@ pub(in crate::master) struct Dual<'a> {
     curves: Curves,
     /// The blocks that touch several resources.
     pub(super) parts: Vec<&'a Block>,
-    /// The metric's rows that touch several. Each has a free variable, its *force*, at the cost
+    /// The metric's rows that touch several, here called *bends*. Each has a free variable, its *force*, at the cost
     /// ½·ridge·force².
     pub(super) bends: Vec<Row<'a>>,
     pub(super) ridge: f64,

@@ -52,11 +52,12 @@ impl<'a> Face<'a> {
         for (number, simplex) in simplices.iter().enumerate() {
             simplex.members().for_each(|j| owners[j] = Some(number));
             // Rows are differences from the base already, and so have fewest entries against it.
-            let heft = |j: usize| variables[j] * if j == simplex.base { BASE_BONUS } else { 1.0 };
+            let priority =
+                |j: usize| variables[j] * if j == simplex.base { BASE_BONUS } else { 1.0 };
             anchors.extend(
                 simplex
                     .members()
-                    .max_by(|&a, &b| heft(a).total_cmp(&heft(b))),
+                    .max_by(|&a, &b| priority(a).total_cmp(&priority(b))),
             );
             dampings.push(DAMPING * simplex.largest().max(f64::MIN_POSITIVE.sqrt()));
         }
@@ -64,8 +65,8 @@ impl<'a> Face<'a> {
             |&j: &usize| owners[j].is_none_or(|own| variables[j] > 0.0 && anchors[own] != j);
         let mut moving: Vec<usize> = (0..variables.len()).filter(moves).collect();
         // The lightest are the likeliest to leave, which is cheapest from the end.
-        let heft = |j: usize| owners[j].map_or(1.0, |_| variables[j]);
-        moving.sort_by(|&a, &b| heft(b).total_cmp(&heft(a)));
+        let priority = |j: usize| owners[j].map_or(1.0, |_| variables[j]);
+        moving.sort_by(|&a, &b| priority(b).total_cmp(&priority(a)));
         let mut face = Self {
             factor: UpdatedFactor::default(),
             work: gram::factor_work(moving.len()),

@@ -48,27 +48,19 @@ pub(super) struct Solver<'a> {
 
 /// Whether a master has the shape for which this method beats the interior-point method.
 pub(super) fn suits(master: &Master) -> bool {
-    let wide = master
-        .blocks
-        .iter()
-        .filter(|block| master.single(block).is_none());
-    let parts = wide.count();
+    let parts = master.coupling_blocks().count();
     master.slope.len() >= LEAST_RESOURCES.max(RESOURCES_PER_PART * parts)
         && (parts <= LEAST_RESOURCES
             || (master.patterns.entries() >= LEAST_ENTRIES * parts && !is_graph(master)))
         && master.blocks.iter().all(|block| !block.rays)
 }
 
-/// Whether no resource joins more than two of the parts that touch several, as in the tree of a shared decision. The factor in the resources
-/// is then sparse, and this method's factor in the offers is not.
+/// Whether no resource joins more than two of the parts that touch several, as in the tree of a shared
+/// decision. The factor in the resources is then sparse, and this method's factor in the offers is not.
 fn is_graph(master: &Master) -> bool {
     // By resource: the last part that touched it, and how many have.
     let mut users = vec![(usize::MAX, 0); master.slope.len()];
-    let wide = master
-        .blocks
-        .iter()
-        .filter(|block| master.single(block).is_none());
-    wide.enumerate().all(|(part, block)| {
+    master.coupling_blocks().enumerate().all(|(part, block)| {
         let rows = block.span.clone().map(|row| master.row(block, row).1);
         rows.flat_map(|row| row.index).all(|&i| {
             let (last, count) = &mut users[i as usize];

@@ -29,13 +29,10 @@ const MARGIN: f64 = 0.3;
 /// Whether a master has the shape for it. Equations would leave no inside to aim for, and a resource's own
 /// supplier is better left to the active-set method, which balances the two exactly.
 pub(super) fn suits(master: &Master) -> bool {
-    let (resources, blocks) = (master.slope.len(), master.blocks.iter());
-    let singles = blocks
-        .filter(|block| master.single(block).is_some())
-        .count();
+    let (resources, coupling) = (master.slope.len(), master.coupling_blocks().count());
     resources >= LEAST_RESOURCES
-        && resources >= 2 * singles
-        && resources <= RESOURCES_PER_PART * (master.blocks.len() - singles)
+        && resources >= 2 * (master.blocks.len() - coupling)
+        && resources <= RESOURCES_PER_PART * coupling
         && !master.floor.contains(&None)
         && master.blocks.iter().all(|block| !block.rays)
 }
@@ -99,7 +96,7 @@ pub(super) fn cheapest(
             return Some(blend.finish(Status::Interrupted));
         } else if fits && cost <= wish.enough(least_cost) {
             return Some(blend.finish(Status::Solved));
-        } else if wish.is_casual || wish.cutoff.is_some_and(is_hopeless) {
+        } else if wish.is_interim || wish.cutoff.is_some_and(is_hopeless) {
             return Some(blend.finish(Status::Rough));
         }
     }

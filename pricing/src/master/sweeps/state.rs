@@ -7,7 +7,7 @@ const RESPONSE: f64 = 0.3;
 /// An excess is stuck if a sweep changes it by less than this share. Its penalty is then divided by a factor,
 /// down to a share of the usual one, and otherwise multiplied by it.
 const STUCK: f64 = 1e-3;
-const HASTENING: f64 = 1.5;
+const ADAPTATION: f64 = 1.5;
 const LEAST_PENALTY: f64 = 1e-12;
 
 #[derive(Clone)]
@@ -15,7 +15,7 @@ pub(super) struct State<'a> {
     master: &'a Master,
     /// By row of the master.
     pub weights: Vec<f64>,
-    /// The metric's rows that touch several resources. Each has a free variable at the cost ½·force²/weight.
+    /// The metric's rows that touch several resources, here called *bends*. Each has a free variable at the cost ½·force²/weight.
     bends: Vec<(Row<'a>, f64)>,
     bend_weight: f64,
     resources: Vec<Resource>,
@@ -47,7 +47,11 @@ impl Resource {
     fn update(&mut self, step: f64) {
         let unexplained = self.penalty * (step - self.multiplier);
         let is_stuck = (unexplained - self.followed).abs() < STUCK * unexplained.abs();
-        let factor = if is_stuck { 1.0 / HASTENING } else { HASTENING };
+        let factor = if is_stuck {
+            1.0 / ADAPTATION
+        } else {
+            ADAPTATION
+        };
         self.penalty = (factor * self.penalty).clamp(LEAST_PENALTY * self.usual, self.usual);
         (self.multiplier, self.followed) = (step, unexplained);
     }
