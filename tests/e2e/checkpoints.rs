@@ -26,10 +26,13 @@ fn weights(count: u32) -> Vec<f64> {
 /// Resumes a checkpoint of format 1, and returns the result and the folder that it ran in.
 #[track_caller]
 fn resume(checkpoint: &str, problem: &str, flags: &str, code: i32) -> (Value, Sandbox) {
+    resume_file(&format!("format-1/{checkpoint}"), problem, flags, code)
+}
+
+#[track_caller]
+fn resume_file(file: &str, problem: &str, flags: &str, code: i32) -> (Value, Sandbox) {
     let sandbox = Sandbox::new();
-    let stored = std::fs::read(repository(&format!(
-        "tests/e2e/checkpoints/format-1/{checkpoint}"
-    )));
+    let stored = std::fs::read(repository(&format!("tests/e2e/checkpoints/{file}")));
     sandbox.write("state/checkpoint", stored.unwrap());
     let problem = repository(&format!("tests/e2e/checkpoints/problems/{problem}"));
     let flags = format!("--state state --json --out out {flags}");
@@ -126,4 +129,13 @@ fn an_operators_changes_stay_in_force() {
     let (result, _) = resume("changed", "links", "--gap 1e-6", 0);
     assert_optimal(&result, link(&[1.0, 3.0], 6.0) + link(&[2.0, 5.0], 3.0));
     assert_eq!(result["solve"], 3);
+}
+
+#[test]
+fn offers_on_a_shared_decision_keep_the_tree_of_links_that_they_were_made_for() {
+    // Its tree has two children to a user. Together the five cost 7.5x² − 55x.
+    let (result, _) = resume_file("format-2/shared-decision", "agree", "", 0);
+    assert_optimal(&result, -55.0 * 55.0 / 30.0);
+    assert_eq!(result["solve"], 1);
+    assert!(number(&result["rounds"]) > 3.0);
 }

@@ -24,6 +24,9 @@ pub(crate) struct Checkpoint {
     pub market: Market,
     #[prost(message, optional, tag = "7")]
     pub horizon: Option<time::Horizon>,
+    /// The most children of a user in the tree of a shared decision.
+    #[prost(uint32, optional, tag = "8", default = "2")]
+    pub link_children: Option<u32>,
 }
 
 #[derive(Clone, PartialEq, Message)]

@@ -9,9 +9,9 @@ use std::collections::BTreeMap;
 
 use shadowprice_pricing::market::{Interval, Offer, Request, Share};
 
-/// The most children of a user in the tree. On a thousand users, two take 10% more rounds than four, and
-/// eight take no fewer.
-const CHILDREN: usize = 4;
+/// The most children of a user in the trees of a new run. On a thousand users, two take 10% more rounds than
+/// four, and eight take no fewer.
+pub(super) const CHILDREN: usize = 4;
 
 /// A resource's number with an amount or a price.
 pub(super) type Entry = (u32, f64);
@@ -45,8 +45,12 @@ pub(super) struct Links {
 }
 
 impl Links {
-    /// `used` has the shared decisions of each agent.
-    pub fn new<'a>(resources: usize, used: impl Iterator<Item = &'a [u32]>) -> Self {
+    /// `used` has the shared decisions of each agent, and a user has at most so many `children`.
+    pub fn new<'a>(
+        resources: usize,
+        children: usize,
+        used: impl Iterator<Item = &'a [u32]>,
+    ) -> Self {
         let (mut users, mut ends) = (BTreeMap::<u32, Vec<usize>>::new(), Vec::new());
         for (agent, used) in used.enumerate() {
             ends.push(Vec::new());
@@ -58,7 +62,7 @@ impl Links {
         for (resource, users) in users {
             for (place, &child) in users.iter().enumerate().skip(1) {
                 let (parent, link) = (
-                    users[(place - 1) / CHILDREN],
+                    users[(place - 1) / children],
                     (resources + links.len()) as u32,
                 );
                 for (agent, sign) in [(child, 1.0), (parent, -1.0)] {
@@ -205,7 +209,7 @@ mod tests {
     const USED: [&[u32]; 7] = [&[0], &[0, 2, 3], &[], &[0], &[0, 2], &[0], &[0]];
 
     fn links() -> Links {
-        Links::new(4, USED.into_iter())
+        Links::new(4, CHILDREN, USED.into_iter())
     }
 
     fn offer(amounts: [f64; 4]) -> Offer {
@@ -256,7 +260,7 @@ mod tests {
 
     #[test]
     fn own_prices_move_with_their_slots() {
-        let links = Links::new(3, [&[0, 1, 2][..]; 3].into_iter());
+        let links = Links::new(3, CHILDREN, [&[0, 1, 2][..]; 3].into_iter());
         let own = |agent: usize, slot: u32| [1.0, 2.0, -3.0][agent] * f64::from(slot + 1);
         let prices = [vec![0.0; 3], links.link_prices(own)].concat();
         let moved = [vec![0.0; 3], links.moved_prices(&prices, &[1, 2, 2])].concat();

@@ -27,9 +27,9 @@ pub(super) struct Sharing {
     pub alone: BTreeMap<(u64, usize), Vec<Entry>>,
 }
 
-pub(super) fn links_of(problem: &Problem, members: &[Member]) -> Links {
+pub(super) fn links_of(problem: &Problem, children: usize, members: &[Member]) -> Links {
     let used = members.iter().map(|member| &*member.sharing.used);
-    Links::new(problem.resources.len(), used)
+    Links::new(problem.resources.len(), children, used)
 }
 
 impl Machine {
@@ -53,7 +53,7 @@ impl Machine {
             member.sharing.used.sort_unstable();
             member.sharing.used.dedup();
         }
-        let links = links_of(&self.problem, members);
+        let links = links_of(&self.problem, self.state.link_children, members);
         let is_change = links.all() != self.state.links.all();
         self.state.links = links;
         if is_change {

@@ -8,7 +8,7 @@ use shadowprice_pricing::market::{Limit, Market, Method, Offer, Target};
 use super::{
     history::History,
     horizon::Horizon,
-    links::Links,
+    links::{self, Links},
     sharing::Sharing,
     stand_in::{EXCESS, LastShare, StandIn},
 };
@@ -27,6 +27,8 @@ pub(crate) struct State {
     pub(super) horizon: Horizon,
     /// The market's resources beyond the problem's. They follow from the members' `sharing`.
     pub(super) links: Links,
+    /// The most children of a user in their trees. The offers held refer to the links, so a run keeps it.
+    pub(super) link_children: usize,
     /// The first prices, until there are links to put them on. They are not stored.
     pub(super) start_prices: Vec<(String, f64)>,
 }
@@ -154,6 +156,7 @@ impl State {
             },
             market,
             links: Links::default(),
+            link_children: links::CHILDREN,
             start_prices: settings.start_prices.clone(),
         }
     }

@@ -46,6 +46,7 @@ impl State {
             },
             market: self.market.save(),
             horizon: Some(self.horizon.save()),
+            link_children: Some(self.link_children as u32),
         }
     }
 
@@ -56,6 +57,7 @@ impl State {
         if saved.method != spelled {
             return Err(format!("was made with `{}`, not `{spelled}`", saved.method));
         }
+        let link_children = saved.link_children() as usize;
         let (mut senses, agents): (Vec<_>, _) = (
             problem.resources.iter().map(|r| r.sense).collect(),
             saved.agents.len(),
@@ -70,16 +72,17 @@ impl State {
             let shares = members
                 .iter()
                 .filter_map(|member| member.last_share.as_ref());
-            if shares.map(|share| share.moved).max() > Some(horizon.moved) {
+            if shares.map(|share| share.moved).max() > Some(horizon.moved) || link_children == 0 {
                 return Err(Damaged);
             }
-            let links = links_of(problem, &members);
+            let links = links_of(problem, link_children, &members);
             senses.extend(links.all().iter().map(|_| Sense::Equal));
             Ok(Self {
                 run: saved.run.into(),
                 method: spelled,
                 members,
                 links,
+                link_children,
                 horizon,
                 start_prices: Vec::new(),
                 total_rounds: saved.total_rounds,

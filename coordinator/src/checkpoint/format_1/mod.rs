@@ -20,6 +20,7 @@ pub(super) fn read(bytes: &[u8]) -> Option<Checkpoint> {
         solve: solve(state.solve),
         market: market(state.market),
         horizon: None,
+        link_children: None,
     })
 }
 
