@@ -95,10 +95,16 @@ impl Market {
             self.proposer = None;
             self.sizes = Sizes::new(self.limits.len());
         }
-        self.prices = self.best_prices().to_vec();
-        self.proposer = self.proposer.take().and_then(|p| p.restart(&self.prices));
+        self.rewind();
         self.certificate.withdraw_blend(&mut self.store);
         self.store.slack.fill(0.0);
+    }
+
+    /// Goes back to the best prices with nothing awaited, and keeps the bound and the allocation.
+    pub(super) fn rewind(&mut self) {
+        self.prices = self.best_prices().to_vec();
+        self.proposer = self.proposer.take().and_then(|p| p.restart(&self.prices));
+        self.certificate.unresolved = None;
         (self.inbox, self.judge) = (Inbox::default(), Judge::default());
         (self.round, self.question) = (self.round + 1, Question::Method);
     }

@@ -111,7 +111,10 @@ impl Market {
     pub(super) fn recovers_from(&mut self, stop: &Stop) -> bool {
         let recovers = matches!(stop, Stop::Stalled(_)) && self.inbox.lag.has_estimated;
         if recovers {
-            self.reopen();
+            match self.certificate.cost() {
+                Some(_) => self.rewind(),
+                None => self.reopen(),
+            }
             (self.proposer, self.inbox.lag.is_patient) = (None, true);
         }
         recovers

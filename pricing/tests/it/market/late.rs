@@ -90,6 +90,14 @@ fn a_solve_whose_masters_are_interrupted_goes_on_to_the_optimum() {
 /// Solves in ticks of time. One answer in five takes up to ten, and the others take one. Also returns
 /// whether the prices moved before every agent had made an offer.
 fn solve_in_haste(problem: &Problem, rng: &mut impl Rng) -> (Run, bool) {
+    solve_in_haste_with(problem, rng, |market| problem.answer(market))
+}
+
+fn solve_in_haste_with(
+    problem: &Problem,
+    rng: &mut impl Rng,
+    answer: impl Fn(&Market) -> Vec<Vec<Offer>>,
+) -> (Run, bool) {
     let mut market = problem.market(Method::Auto, Target::default());
     let (mut steps, mut started_early) = (Vec::<Step>::new(), false);
     let agents = problem.agents.len();
@@ -101,7 +109,7 @@ fn solve_in_haste(problem: &Problem, rng: &mut impl Rng) -> (Run, bool) {
         let is_idle = |agent: usize| at_work[agent].is_none() && answered[agent] < round;
         let idle: Vec<usize> = (0..agents).filter(|&agent| is_idle(agent)).collect();
         if !idle.is_empty() {
-            let mut answers = problem.answer(&market);
+            let mut answers = answer(&market);
             for agent in idle {
                 let delay = rng.random_range(1..10) * u32::from(rng.random_ratio(1, 5));
                 at_work[agent] = Some((tick + delay, round, std::mem::take(&mut answers[agent])));
@@ -132,6 +140,29 @@ fn solve_in_haste(problem: &Problem, rng: &mut impl Rng) -> (Run, bool) {
         }
     }
     (Run { market, steps }, started_early)
+}
+
+#[test]
+fn starting_afresh_after_a_stall_keeps_the_best_allocation() {
+    let (problem, _) = strictly_convex();
+    // Bounds this weak can never prove the gap.
+    let inexact = |market: &Market| {
+        let mut answers = problem.answer(market);
+        for offer in answers.iter_mut().flatten() {
+            let entries = offer.index.iter().zip(&offer.usage);
+            let charges = entries.map(|(&i, usage)| market.prices()[i as usize] * usage);
+            offer.bound = Some(offer.cost + charges.sum::<f64>() - 1.0);
+        }
+        answers
+    };
+    for seed in 0..10 {
+        let (run, _) = solve_in_haste_with(&problem, &mut random::rng(seed), inexact);
+        assert!(matches!(run.stop(), Some(Stop::Stalled(_))), "seed {seed}");
+        let costs = run.steps.iter().map(|step| step.standing.cost);
+        let costs: Vec<f64> = costs.map(|cost| cost.unwrap_or(f64::MAX)).collect();
+        let never_rises = costs.is_sorted_by(|before, after| *after <= before + 1e-6);
+        assert!(never_rises, "seed {seed}: {costs:?}");
+    }
 }
 
 /// `SWEEP=6000` runs that many.
