@@ -47,12 +47,15 @@ def pool():
         yield pool
 
 
-@pytest.fixture(scope="module")
-def cluster():
+def local_cluster(workers):
     settings = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     http = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    cluster = LocalCluster(n_workers=2, scheduler_kwargs=http, **settings)
-    with cluster, Client(cluster) as client:
+    return LocalCluster(n_workers=workers, scheduler_kwargs=http, **settings)
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with local_cluster(2) as cluster, Client(cluster) as client:
         yield client
 
 
@@ -83,6 +86,19 @@ def test_a_killed_worker_does_not_cost_the_result(executor, tmp_path):
         assert not {str(each.pid) for each in multiprocessing.active_children()} & {
             *processes(tmp_path, "a")
         }
+
+
+def test_the_agents_move_to_a_new_worker_after_a_cluster_has_lost_all_of_its_own(tmp_path):
+    wishes = {**WISHES, "killed": 4}
+    agents = {**FARMS, "killed": partial(killed, tmp_path, 4)}
+    with local_cluster(1) as cluster, Client(cluster, set_as_default=False) as client:
+        check(solve(client, agents, wishes, time_limit=60), wishes)
+        assert builds(tmp_path, "killed") == 2
+
+        # Dask's count of the deaths starts again with each new task, so there must still be an end.
+        always = partial(killed, tmp_path, 4, answers=0, times=99)
+        result = solve(client, {"killed": always}, {"killed": 4}, time_limit=120)
+        assert result.message == "workers kept dying while they ran killed"
 
 
 def test_a_worker_that_is_killed_with_the_final_plans_does_not_cost_them(pool, tmp_path):

@@ -5,6 +5,7 @@ import os
 import pickle
 import sys
 import threading
+import time
 import uuid
 from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor
@@ -17,6 +18,9 @@ from .._crew import Reports
 from .._errors import CoordinatorError
 from .access import LOOPBACK
 from .worker import Job
+
+# Seconds between two looks at which workers a cluster has.
+_LOOK = 1.0
 
 
 class WorkerDiedError(Exception):
@@ -130,9 +134,15 @@ def _begin(initializer: Any, arguments: Sequence[Any]) -> None:
 
 
 class _Cluster:
-    """Dask itself runs a job again when its worker dies."""
+    """Dask itself runs a job again when its worker dies, if it has another worker at that moment.
+
+    Otherwise it keeps the job for the worker that was asked for, even with `allow_other_workers`,
+    and never gives it to one that joins later. Such a job counts as lost.
+    """
 
     def __init__(self, client: Any, time_limit: float | None) -> None:
+        from distributed import TimeoutError
+
         if client.asynchronous:
             raise TypeError("the Dask client must not be asynchronous")
         self._client = client
@@ -144,20 +154,30 @@ class _Cluster:
                 raise CoordinatorError("the cluster had no worker within time_limit") from None
         found = sorted(client.nthreads().items()) or [(None, 1)]
         self._addresses = [address for address, _ in found]
+        # By a job's key, the worker that it asked for.
+        self._wanted: dict[str, str] = {}
+        self._alive, self._looked = set(self._addresses), time.monotonic()
+        self._lock = threading.Lock()
         self.threads: Sequence[int] = [threads for _, threads in found]
         # This machine's end of its connection to the scheduler.
         own = urlsplit(client.scheduler_comm.comm.local_address)
         self.host: str = LOOPBACK if own.scheme == "inproc" else own.hostname or LOOPBACK
 
     def submit(self, job: Job, worker: int) -> Any:
-        address = self._addresses[worker]
-        place = {} if address is None else {"workers": [address], "allow_other_workers": True}
-        key = f"shadowprice-{uuid.uuid4().hex}"
+        address, key, place = self._addresses[worker], f"shadowprice-{uuid.uuid4().hex}", {}
+        if address is not None and address in self._alive:
+            self._wanted[key] = address
+            place = {"workers": [address], "allow_other_workers": True}
         return self._client.submit(partial(_run_seceded, job), key=key, **place)
 
     def result(self, future: Any) -> Reports:
         from distributed import KilledWorker
 
+        while not _ends(future):
+            # The second wait is for the news of a job that has just finished.
+            if self._is_stranded(future.key) and not _ends(future):
+                future.cancel()
+                raise WorkerDiedError(final=False)
         try:
             reports: Reports = future.result()
         except KilledWorker:
@@ -166,6 +186,29 @@ class _Cluster:
 
     def close(self) -> None:
         """Does nothing: the caller owns the cluster."""
+
+    def _is_stranded(self, key: str) -> bool:
+        """Whether the worker that a job asked for is gone, and no other has the job."""
+        if key not in self._wanted:
+            return False
+        # One look serves all jobs, of which there may be thousands.
+        with self._lock:
+            if time.monotonic() - self._looked >= _LOOK:
+                self._alive, self._looked = set(self._client.nthreads()), time.monotonic()
+        if self._wanted[key] in self._alive:
+            return False
+        return not any(key in keys for keys in self._client.processing().values())
+
+
+def _ends(future: Any) -> bool:
+    """Waits for a Dask future until the next look is due."""
+    from distributed import TimeoutError
+
+    try:
+        future.exception(_LOOK)
+    except TimeoutError:
+        return False
+    return True
 
 
 def _run_seceded(job: Job) -> Reports:
