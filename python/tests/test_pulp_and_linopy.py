@@ -58,6 +58,18 @@ def test_a_pulp_problem_needs_no_objective_and_its_variables_no_distinct_names()
     assert agent.indivisible
 
 
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_a_pulp_problem_may_be_stated_column_by_column():
+    problem, cost = pulp.LpProblem(), pulp.LpConstraintVar("cost")
+    demand = pulp.LpConstraintVar("demand", pulp.LpConstraintGE, 4)
+    problem.setObjective(cost)
+    problem += demand
+    cheap = pulp.LpVariable("cheap", 0, e=2 * cost + demand)
+    dear = pulp.LpVariable("dear", 0, e=3 * cost + demand)
+    result = sp.solve({"r": 1}, {"a": sp.from_pulp(problem, {"r": cheap})}, gap=1e-7)
+    assert (result.cost, cheap.value(), dear.value()) == approx((2 * 1 + 3 * 3, 1, 3))
+
+
 def test_pulp_refuses_by_name_what_it_cannot_translate():
     problem, chairs, tables = shop()
     with pytest.raises(ValueError, match="usage of 'wood' is a constraint"):

@@ -75,8 +75,11 @@ class _Model:
         amounts = [amount for group in given.values() for amount in group.members]
         found = [*problem.variables(), *(variable for each in amounts for variable in each)]
         self._originals = list({id(variable): variable for variable in found}.values())
+        # A variable that was stated as a column refers back to its rows, and a deep copy of that
+        # cycle fails.
+        shallow = {id(variable): copy.copy(variable) for variable in self._originals}
         self.variables, self.cost, self.constraints, self.usage = copy.deepcopy(
-            (self._originals, cost, _constraints(problem), given)
+            (self._originals, cost, _constraints(problem), given), shallow
         )
         self._position = {id(variable): at for at, variable in enumerate(self.variables)}
         kind = np.array([_kind(variable) for variable in self.variables], dtype=np.int64)
