@@ -45,6 +45,15 @@ class Group:
         labels = [tuple(axis[at] for axis, at in zip(axes, each, strict=True)) for each in places]
         return labels if len(axes) > 1 else [label[0] if label else None for label in labels]
 
+    def texts(self) -> list[str]:
+        """The labels as people read them, such as `north, 2030` for two levels or axes."""
+        return [_text(label) for label in self.labels()]
+
+
+def _text(label: Any) -> str:
+    # A tuple's own text would show its members as code: `('north', np.int64(2030))`.
+    return ", ".join(map(_text, label)) if isinstance(label, tuple) else str(label)
+
 
 def groups_of(resources: Mapping[str, Resource]) -> dict[str, Group]:
     # Whoever passed a pandas object has imported pandas.

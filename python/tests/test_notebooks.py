@@ -116,6 +116,19 @@ def test_the_html_form_shows_names_as_text(result):
     assert {"<b>$water_$", f"feeder[{HOURS[2]}]", "=depot"} <= set(cells)
 
 
+def test_labels_with_several_levels_read_as_text_and_leave_room_for_the_charts():
+    years = pd.MultiIndex.from_product([["north", "south"], [2030, 2040]])
+    lines = pd.DataFrame(1.0, HOURS, ["a line with a very long name", "b"])
+    result = sp.solve(
+        {"sites": pd.Series(1.0, years), "lines": lines}, {"a": lambda _: sp.Offer(0)}
+    )
+    assert "sites[north, 2030]" in result._repr_html_()
+    figure = result.plot()
+    figure.canvas.draw()
+    assert figure.axes[2].get_xticklabels()[-1].get_text() == "south, 2040"
+    assert min(axes.get_position().width for axes in figure.axes) > 0.35
+
+
 def test_a_run_that_ended_before_any_round_can_be_shown(failed):
     assert "ZeroDivisionError" in failed._repr_html_()
     assert failed.to_pandas()["agents"].isna().all(axis=None)

@@ -18,6 +18,8 @@ _BLUE, _ORANGE, _TEAL, _PURPLE, _GREY = "#2563d4", "#b85600", "#0b7a75", "#7c48c
 _FIT = 1e-6
 # More rows than this no longer fit a screen, and more bars than this have no room for names.
 _GROUPS, _NAMED_BARS = 4, 16
+# The characters in a bar's name. Longer names would squeeze every chart of the figure.
+_NAME_LENGTH = 24
 
 
 def plot(result: Result, names: Sequence[str] | None) -> Any:
@@ -48,9 +50,9 @@ def plot(result: Result, names: Sequence[str] | None) -> Any:
         each.grid(axis="y", alpha=0.3)
         each.set_axisbelow(True)
         if len(each.get_legend_handles_labels()[1]) > 1:
-            each.legend(
-                loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, borderaxespad=0
-            )
+            # It shares a line with the title.
+            tight = {"borderaxespad": 0, "columnspacing": 1, "handlelength": 1.5}
+            each.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, **tight)
     if "inline" in plt.get_backend():
         # A notebook would show it twice: as an open figure, and as the value of the cell.
         plt.close(figure)
@@ -90,7 +92,7 @@ def _rounds(result: Result, costs: Any, errors: Any) -> None:
 def _group(group: Group, rows: Sequence[Any], pair: Any) -> None:
     edges = _edges(group)
     if edges is None and len(rows) <= _NAMED_BARS:
-        _bars([str(label) for label in group.labels()], rows, pair, f"{group.name}: ")
+        _bars(group.texts(), rows, pair, f"{group.name}: ")
         return
     steps = np.arange(len(rows) + 1) - 0.5 if edges is None else edges
 
@@ -147,7 +149,16 @@ def _bars(names: Sequence[str], rows: Sequence[Any], pair: Any, title: str) -> N
             f"{title}{what}" if title else what.capitalize(), loc="left", parse_math=False
         )
         if len(names) <= _NAMED_BARS:
-            slanted = {"rotation": 30, "ha": "right"} if len(names) > 4 else {}
-            axes.set_xticks(places, names, parse_math=False, **slanted)
+            crowded = len(names) * max(map(len, names)) > 2 * _NAME_LENGTH
+            slanted = {"rotation": 45, "ha": "right"} if crowded else {}
+            axes.set_xticks(places, [_short(name) for name in names], parse_math=False, **slanted)
         else:
             axes.set_xlabel("resource")
+
+
+def _short(name: str) -> str:
+    """Keeps both ends, since names that begin alike often differ at the end."""
+    if len(name) <= _NAME_LENGTH:
+        return name
+    end = _NAME_LENGTH // 4
+    return f"{name[: _NAME_LENGTH - end - 1]}…{name[-end:]}"

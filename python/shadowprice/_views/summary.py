@@ -27,7 +27,7 @@ def _resources(result: Result) -> str:
     rows = json.loads(result._text)["resources"]
     for group in result._groups.values():
         if group.axes is not None:
-            for row, label in zip(rows[group.span], group.labels(), strict=True):
+            for row, label in zip(rows[group.span], group.texts(), strict=True):
                 row["name"] = f"{group.name}[{label}]"
     if len(rows) > _ROWS:
         rows.sort(key=lambda row: (row["sense"] != "same", -abs(row["price"])))
