@@ -72,17 +72,18 @@ class _Tracker:
         self._due = self._began + delay
 
     def follow(self, event: Mapping[str, Any]) -> None:
-        kind, note = event["event"], ""
+        kind = event["event"]
         if kind == "joined":
             self._text = f"{event['present']} of {event['expected']} agents have joined"
         elif kind == "awaited":
-            note = f"; {event['message']}"
+            # After the round's own text, the names would not fit a line of 80 columns.
+            self._text = event["message"]
         elif kind == "round":
             self._text = f"round {event['round']}: {self._standing(event['gap'])}"
         now = time.monotonic()
         if now >= self._due:
             self._due = now + _PAUSE
-            self._bar.draw(self._done, f"{now - self._began:3.0f}s  {self._text}{note}")
+            self._bar.draw(self._done, f"{now - self._began:3.0f}s  {self._text}")
 
     def _standing(self, gap: float | None) -> str:
         if gap is None:

@@ -7,7 +7,9 @@ import pickle
 import pty
 import subprocess
 import sys
+import threading
 from contextlib import suppress
+from types import SimpleNamespace
 from xml.etree import ElementTree
 
 import matplotlib
@@ -173,6 +175,24 @@ def test_a_terminal_gets_a_bar_that_is_erased_at_the_end(keywords, shown):
     assert any(f"[{'=' * 24}]" in line and "target 1.0e-04" in line for line in lines) == shown
     assert b"\n" not in drawn
     assert not "".join(lines[-2:]).strip()
+
+
+def test_the_bar_names_a_slow_agent_within_80_columns(monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    awaited, drawn = threading.Event(), []
+
+    def write(text):
+        drawn.append(text)
+        if "has waited" in text:
+            awaited.set()
+
+    def slow(prices):
+        assert awaited.wait(60)
+        return sp.Offer(0)
+
+    monkeypatch.setattr(sys, "stderr", SimpleNamespace(write=write, flush=lambda: None))
+    sp.solve({"water": 1}, {"the slow depot": slow}, progress=True)
+    assert any("for the slow depot" in text for text in drawn)
 
 
 def test_a_pipe_gets_no_bar_unasked():
