@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from ._agent import Agent, Share, Vector
+from ._order import Axes
 from ._problem import Resource
 
 
@@ -13,6 +14,9 @@ class Original(Protocol):
 
     def admit(self, resources: Mapping[str, Resource]) -> None:
         """Raises `ValueError` if its usage does not suit the shapes or senses of the resources."""
+
+    def axes(self) -> Mapping[str, Axes]:
+        """The labels of its usage, for the groups where that has any."""
 
     def admit_senses(self, senses: Sequence[str]) -> None:
         """The same for the sense behind each price, as a coordinator tells them."""

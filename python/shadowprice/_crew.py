@@ -20,6 +20,7 @@ from ._endpoint import Endpoint
 from ._errors import AgentError, Error, MismatchError, OfferRefusedError, PlanError
 from ._many_threads import expect_threads
 from ._multiplexer import Multiplexer
+from ._order import Axes, reordered
 from ._problem import Resource
 from ._session import Session
 from ._stream import BlockingStream
@@ -101,6 +102,24 @@ class Crew:
                     agent.original.admit(resources)
             except ValueError as error:
                 raise ValueError(f"agent {name!r}: {error}") from None
+
+    def compare_labels(self, capacities: Mapping[str, Axes]) -> None:
+        """Warns once for each group whose labels an agent has in another order than its capacity.
+
+        Where the capacity has no labels, the first agent that has some sets the order.
+        """
+        first = {group: ("its capacity", axes) for group, axes in capacities.items() if axes}
+        warned = set()
+        for name, agent in self._agents.items():
+            for group, axes in agent.original.axes().items() if isinstance(agent, Adapted) else ():
+                owner, expected = first.setdefault(group, (f"agent {name!r}", axes))
+                if group not in warned and (pair := reordered(axes, expected)):
+                    warned.add(group)
+                    _log.warning(
+                        f"the usage of {group!r} by agent {name!r} has the label {pair[0]!r} where "
+                        f"{owner} has {pair[1]!r}. Members are matched by position: give both the "
+                        "same order of labels and of dimensions"
+                    )
 
     def flags(self, folder: Path) -> list[str]:
         """For the coordinator of the problem in `folder`."""

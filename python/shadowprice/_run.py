@@ -12,6 +12,7 @@ from ._adapted import Adapted
 from ._agent import Agent, Respond, as_agent
 from ._crew import Crew, Reports, some
 from ._errors import CoordinatorError
+from ._order import axes_of
 from ._problem import Resource, in_callers_terms, with_keywords
 from ._process import Output, run_coordinator, scratch
 from ._progress import progress_bar
@@ -40,6 +41,7 @@ class Run:
         originals = {name: a.original for name, a in members.items() if isinstance(a, Adapted)}
         crew = Crew(members, threads, self.time_limit)
         crew.admit(self.resources)
+        crew.compare_labels({name: axes_of(each.capacity) for name, each in self.resources.items()})
         try:
             output = self._coordinate(crew)
         finally:

@@ -1,5 +1,6 @@
 """What is particular to PuLP and linopy models. The differential test covers their mathematics."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import linopy
@@ -103,6 +104,44 @@ def test_linopy_usage_is_read_in_the_order_of_its_dimensions():
     scalars = [kw.at["north", 1], 2 * kw.at["north", 2], kw.sum() + 1, 7]
     offer = ask(sp.from_linopy(model, {"each": kw, "more": scalars}), *np.zeros(10))
     assert list(offer.usage) == approx([0, 4, 2, 2, 0, 4, 4, 4, 13, 7])
+
+
+def test_labels_in_another_order_get_a_warning_and_are_still_matched_by_position(caplog):
+    def warnings(resource, *agents, **keywords):
+        caplog.clear()
+        named = dict(zip("ab", agents, strict=False))
+        result = sp.solve({"r": resource}, named, gap=1e-7, **keywords)
+        return result.cost, [record.getMessage().partition(".")[0] for record in caplog.records]
+
+    def sites(usage):
+        model = linopy.Model()
+        kw = model.add_variables(0, 9, [SITES, SITES.map(str.upper).rename("to")], name="kw")
+        model.add_objective(-kw.sel(site="north").sum())
+        return sp.from_linopy(model, {"r": usage(kw)})
+
+    def swapped():
+        return sites(lambda kw: kw.sel(site=["south", "north"]).sum("to"))
+
+    def complaint(agent, own, owner, other):
+        start = f"the usage of 'r' by agent '{agent}' has the label"
+        return [f"{start} '{own}' where {owner} has '{other}'"]
+
+    limits, straight = pd.Series([1, 2], SITES), sites(lambda kw: kw.sum("to"))
+    south_first = complaint("a", "south", "its capacity", "north")
+    assert warnings(limits, straight) == (approx(-1), [])
+    assert warnings(pd.Series([1, 2], ["x", "y"]), swapped()) == (approx(-2), [])
+    assert warnings(limits, swapped()) == (approx(-2), south_first)
+    with ThreadPoolExecutor(1) as workers:
+        assert warnings(limits, swapped, executor=workers)[1] == south_first
+    found = warnings(sp.Shared(2), straight, swapped())[1]
+    assert found == complaint("b", "south", "agent 'a'", "north")
+    transposed = pd.DataFrame(1, ["NORTH", "SOUTH"], SITES)
+    found = warnings(transposed, sites(lambda kw: kw))[1]
+    assert found == complaint("a", "north", "its capacity", "NORTH")
+
+    problem, chairs, tables = shop()
+    usage = pd.Series({"south": chairs, "north": tables})
+    assert warnings(limits, sp.from_pulp(problem, {"r": usage}))[1] == south_first
 
 
 def test_linopy_refuses_by_name_what_it_cannot_translate():

@@ -13,6 +13,7 @@ from .._adapted import Adapted
 from .._agent import Agent, Offer, Restriction, Share, Vector
 from .._errors import AgentError, MismatchError
 from .._names import Names
+from .._order import Axes
 from .._problem import Resource
 from .._restrictions import FREE, Abilities
 from .checks import Checker, Claim
@@ -49,6 +50,7 @@ class Use:
     shape: tuple[int, ...]
     linear: bool = True
     sense: str | None = None
+    axes: Axes = ()
 
     @property
     def size(self) -> int:
@@ -111,6 +113,9 @@ class _Checked:
                     f"the usage of {name!r} has shape {use.shape}, but its capacity has shape "
                     f"{shape}: give them the same shape"
                 )
+
+    def axes(self) -> dict[str, Axes]:
+        return {name: use.axes for name, use in self.uses.items() if use.axes}
 
     def admit_senses(self, senses: Sequence[str]) -> None:
         names = [name for name, use in self.uses.items() for _ in range(use.size)]

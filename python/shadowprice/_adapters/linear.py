@@ -42,7 +42,9 @@ class LinearUsage:
         for at in np.flatnonzero(~np.isfinite(abs(matrix) @ np.ones(variables) + constant))[:1]:
             raise ValueError(f"the usage of {rows[at][0]!r} holds a number that is not finite")
         return LinearUsage(
-            matrix, constant, {name: Use(each.shape) for name, each in usage.items()}
+            matrix,
+            constant,
+            {name: Use(each.shape, axes=each.axes) for name, each in usage.items()},
         )
 
 

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Mapping, ValuesView
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import linopy
@@ -13,6 +13,7 @@ from linopy.variables import ScalarVariable
 
 from .._agent import Indices, Vector
 from .._names import distinct
+from .._order import Axes, axes_of
 from .._programs.program import CONTINUOUS, INTEGER, SEMICONTINUOUS
 from .checks import Reading
 from .columns import Columns
@@ -82,9 +83,13 @@ class Model:
         self._factors = self._position[labels if labels.ndim > 1 else labels[:, None]]
         self._weights = objective.coeffs.values.copy()
 
+        unpacked = usage
         if isinstance(usage, Mapping):
-            usage = {name: self._unpacked(name, given) for name, given in usage.items()}
-        self.usage = read_usage(usage, lambda given: isinstance(given, Terms))
+            unpacked = {name: self._unpacked(name, given) for name, given in usage.items()}
+        self.usage = {
+            name: replace(amounts, axes=_axes(usage[name]))
+            for name, amounts in read_usage(unpacked, lambda each: isinstance(each, Terms)).items()
+        }
 
     def read(self, plan: Mapping[str, Any], whole: bool) -> Reading:
         x = self.columns.values(plan)
@@ -200,6 +205,12 @@ def _columns(model: Any, present: Any) -> Columns:
     kept = distinct(itertools.compress(names, present))
     low, high, kinds = (np.concatenate(each)[present] for each in (lower, upper, kind))
     return Columns(kept, low.astype(np.float64), high.astype(np.float64), kinds)
+
+
+def _axes(usage: Any) -> Axes:
+    if isinstance(usage, linopy.LinearExpression):
+        return axes_of(usage.vars.isel(_term=slice(0)).sum("_term"))
+    return axes_of(usage.labels if isinstance(usage, linopy.Variable) else usage)
 
 
 def _indexes(labels: Any) -> list[Any]:

@@ -7,13 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from .._order import Axes, axes_of
+
 
 @dataclass(frozen=True, eq=False)
 class Amounts:
-    """The usage of one resource or group: its members by rows, and the shape they came in."""
+    """The usage of one resource or group: its members by rows, and their shape and labels."""
 
     members: list[Any]
     shape: tuple[int, ...]
+    axes: Axes = ()
 
 
 def read_usage(usage: Mapping[str, Any], is_amount: Callable[[Any], bool]) -> dict[str, Amounts]:
@@ -34,7 +37,7 @@ def _amounts(name: str, given: Any, is_amount: Callable[[Any], bool]) -> Amounts
     members = [member for part in parts for member in part.members]
     if len({part.shape for part in parts}) > 1:
         raise ValueError(f"the usage of {name!r} has rows of different lengths")
-    return Amounts(members, (len(parts), *parts[0].shape))
+    return Amounts(members, (len(parts), *parts[0].shape), axes_of(given))
 
 
 def _members(name: str, given: Any) -> list[Any]:

@@ -13,6 +13,7 @@ import numpy as np
 
 from .._crew import Reports, failing, join, some
 from .._errors import CoordinatorError, Error
+from .._order import axes_of
 from .._problem import Resource
 from .._session import Session
 from .access import LOOPBACK, Access, parse, secured
@@ -59,6 +60,7 @@ class RemoteCrew:
             name: Resource(np.zeros(np.shape(each.capacity)), each.sense)
             for name, each in resources.items()
         }
+        self._axes = {name: axes_of(each.capacity) for name, each in resources.items()}
         self._ended, self._lock = threading.Event(), threading.Lock()
         self._followers: list[threading.Thread] = []
         self._futures: list[Any] = []
@@ -79,6 +81,7 @@ class RemoteCrew:
                 job = Job(
                     {name: self._builders[name] for name in names},
                     self._resources,
+                    self._axes,
                     self._access.only(names),
                     self._threads or self._workers.threads[worker],
                     self._time_limit,

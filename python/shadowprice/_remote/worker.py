@@ -11,6 +11,7 @@ import grpc
 
 from .._agent import Agent, Respond, as_agent
 from .._crew import Crew, Reports, failing
+from .._order import Axes
 from .._problem import Resource
 from .access import Access
 
@@ -30,6 +31,7 @@ class Job:
 
     builders: Mapping[str, Builder]
     resources: Mapping[str, Resource]
+    axes: Mapping[str, Axes]
     access: Access
     threads: int
     time_limit: float | None
@@ -47,6 +49,7 @@ class Job:
                 agents[name] = _built(name, builder)
             crew = Crew(agents, self.threads, self.time_limit)
             crew.admit(self.resources)
+            crew.compare_labels(self.axes)
             try:
                 crew.start(self.access.endpoint, over.set)
                 _set_after(crew.wait, over)
