@@ -12,6 +12,7 @@ from dataclasses import replace
 from functools import partial
 
 import builders
+import dask
 import grpc
 import pytest
 from builders import builds, killed, killed_with_its_plan, noted, processes
@@ -91,13 +92,15 @@ def test_a_killed_worker_does_not_cost_the_result(executor, tmp_path):
 def test_the_agents_move_to_a_new_worker_after_a_cluster_has_lost_all_of_its_own(tmp_path):
     wishes = {**WISHES, "killed": 4}
     agents = {**FARMS, "killed": partial(killed, tmp_path, 4)}
-    with local_cluster(1) as cluster, Client(cluster, set_as_default=False) as client:
-        check(solve(client, agents, wishes, time_limit=60), wishes)
+    # Otherwise the cluster gives up a worker that happens to be down 15 s after an earlier death.
+    patient = dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"})
+    with patient, local_cluster(1) as cluster, Client(cluster, set_as_default=False) as client:
+        check(solve(client, agents, wishes, time_limit=120), wishes)
         assert builds(tmp_path, "killed") == 2
 
         # Dask's count of the deaths starts again with each new task, so there must still be an end.
         always = partial(killed, tmp_path, 4, answers=0, times=99)
-        result = solve(client, {"killed": always}, {"killed": 4}, time_limit=120)
+        result = solve(client, {"killed": always}, {"killed": 4}, time_limit=300)
         assert result.message == "workers kept dying while they ran killed"
 
 
