@@ -31,6 +31,8 @@ const STUCK: (f64, f64) = (0.9, 1e5);
 const INTERIM: (f64, f64) = (0.5, 0.1);
 /// A proximal term of this share of the first only breaks ties.
 const NEGLIGIBLE: f64 = 1e-16;
+/// Aiming this far inside an inequality leaves room for the rounding of a blend's sums.
+const INSIDE: f64 = 1e-12;
 
 /// How good a blend is wanted. Costs are relative to the model's value at the centre.
 #[derive(Debug, Clone, Copy)]
@@ -166,6 +168,21 @@ impl Master {
             }
         }
         None
+    }
+
+    /// These `weights`, but with those of the parts that touch one resource chosen to take up its excess. `scale`
+    /// is a typical worth of a resource. `None` if there are rays, or no such parts.
+    pub fn balanced(&self, weights: &[f64], scale: f64) -> Option<Vec<f64>> {
+        let has_singles = self.blocks.iter().any(|block| self.single(block).is_some());
+        (has_singles && self.blocks.iter().all(|block| !block.rays)).then(|| {
+            let metric = Metric::plain(scale / (NEGLIGIBLE * NEGLIGIBLE));
+            let dual = Solver::new(self, metric, Some(weights), &|| false).dual;
+            let mut at = dual.position();
+            for (excess, floor) in at.excess.iter_mut().zip(&self.floor) {
+                *excess += floor.map_or(0.0, |_| INSIDE);
+            }
+            dual.all_weights(&at, &dual.stiffness)
+        })
     }
 
     /// By resource, how far these weights violate it, and what they cost above the model's value at the

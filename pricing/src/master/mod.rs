@@ -19,6 +19,7 @@ mod normal;
 mod problem;
 mod rows;
 mod simplex;
+mod supplier;
 mod sweeps;
 #[cfg(test)]
 mod tests;
@@ -27,6 +28,7 @@ pub(crate) use cheapest::Wish;
 pub(crate) use problem::{Block, Master};
 pub(crate) use rows::{Row, Rows, dot};
 pub(crate) use simplex::Reach;
+pub(crate) use supplier::{PowerLaw, Supplier};
 
 /// `M = I/step + weight·Σ rᵀr`, summed over every row `r` of `curvature`.
 #[derive(Debug, Clone, Copy)]
@@ -141,16 +143,8 @@ impl Master {
         if active::suits(self) {
             let mut solver = active::Solver::new(self, metric, known, interrupt);
             let (at, solved) = solver.minimize(accuracy.relative, accuracy.absolute);
-            if solved || interrupt() {
-                return Solution {
-                    status: if solved {
-                        Status::Solved
-                    } else {
-                        Status::Interrupted
-                    },
-                    weights: solver.dual.all_weights(&at, &solver.dual.stiffness),
-                    step: at.step,
-                };
+            if let Some(solution) = solver.finish(at, solved) {
+                return solution;
             }
         }
         self.solve(metric, accuracy, interrupt)

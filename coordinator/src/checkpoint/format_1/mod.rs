@@ -190,6 +190,7 @@ fn proximal(old: layout::Proximal) -> market::Proximal {
             .parameter
             .map_or(0, |(.., rounds)| rounds.unsigned_abs()),
         null_steps: 0,
+        blends_next: None,
         predicted_gain: old.prediction.map(|(gain, _)| gain),
         binding_step: old.prediction.map_or(0.0, |(_, binding)| binding),
         scaling: old.scaling,

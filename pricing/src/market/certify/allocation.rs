@@ -9,7 +9,7 @@ use crate::{
     market::{
         noise::{self, Fit},
         store::{MEMORY, Model, Store, contended},
-        terms::Limit,
+        terms::{Limit, Sense},
     },
     master::{Interrupt, Status},
 };
@@ -19,6 +19,10 @@ const SMALL_MASTER: usize = 5000;
 /// A larger master is solved for an interim blend once in so many rounds, or in this share of
 /// the rounds so far if that is more.
 const INTERIM_INTERVAL: (u64, u64) = (4, 8);
+/// With more priced resources and more groups than this, an equation or a ray leaves a blend to the
+/// interior-point method. It then takes as long as dozens of proposals, and this is the interval.
+const HUGE_MASTER: usize = 1000;
+const HUGE_INTERVAL: (u64, u64) = (32, 2);
 /// While nothing fits, it is solved for one that could end the solve once in this share of the rounds.
 const DECISIVE_INTERVAL: u64 = 40;
 /// A blend needs at most one offer for each resource and each group. One that has weight on twice this
@@ -59,7 +63,15 @@ pub(in crate::market) fn is_interim_blend_due(
     centre: &[f64],
     round: u64,
 ) -> bool {
-    let (least, share) = INTERIM_INTERVAL;
+    let priced = centre.iter().filter(|&&price| price != 0.0).count();
+    let is_hard = priced.min(store.groups.len()) > HUGE_MASTER
+        && (limits.iter().any(|limit| limit.sense == Sense::Equal)
+            || store.columns().any(|column| column.total.ray));
+    let (least, share) = if is_hard {
+        HUGE_INTERVAL
+    } else {
+        INTERIM_INTERVAL
+    };
     round.is_multiple_of(least.max(round / share)) || is_small(limits, store, centre)
 }
 
@@ -97,10 +109,20 @@ impl Certificate {
         if !store.is_complete() || (is_exact && self.is_met()) {
             return Status::Solved;
         }
+        if self.is_met() && self.hold_if_exact(store, setting, |blender| blender.balanced()) {
+            return Status::Solved;
+        }
         let Some((candidate, status)) = self.cheapest(store, setting, effort) else {
             return Status::CutOff;
         };
         self.consider(store, candidate, true);
+        // The simplex method does not mind the degeneracy that jams an interior point.
+        if status == Status::Inaccurate && effort > Effort::Interim && !self.is_met() {
+            let model = setting.model(store);
+            if let Some(vertex) = setting.blender(&model, store).vertex() {
+                self.consider(store, vertex, true);
+            }
+        }
         status
     }
 
@@ -132,14 +154,24 @@ impl Certificate {
     /// Replaces the allocation by a vertex if that fits exactly and meets the target. An excess that is only
     /// the master's own error then costs the agents no rounds.
     pub fn make_exact(&mut self, store: &mut Store, setting: Setting) -> bool {
+        self.hold_if_exact(store, setting, |blender| blender.vertex())
+    }
+
+    /// Replaces the allocation by the blend that it can `find`, if that fits exactly and meets the target.
+    fn hold_if_exact(
+        &mut self,
+        store: &mut Store,
+        setting: Setting,
+        find: impl FnOnce(&Blender) -> Option<Candidate>,
+    ) -> bool {
         let model = setting.model(store);
-        let vertex = setting.blender(&model, store).vertex();
-        let Some(vertex) =
-            vertex.filter(|own| own.blend.fit == Fit::Exact && self.is_met_by(&own.blend))
+        let found = find(&setting.blender(&model, store));
+        let Some(found) =
+            found.filter(|own| own.blend.fit == Fit::Exact && self.is_met_by(&own.blend))
         else {
             return false;
         };
-        self.hold(store, vertex);
+        self.hold(store, found);
         true
     }
 

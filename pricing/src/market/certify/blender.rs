@@ -29,6 +29,9 @@ const TIDYING: f64 = 1e-3;
 const ALLOWANCE: f64 = 0.03;
 /// How often weights are corrected for what is left of the excess.
 const CORRECTIONS: usize = 5;
+/// With this many resources, that takes longer than a round. The parts that touch one resource are then asked
+/// to take up the excess first, though that can give weight to offers that had none.
+const DEAR_CORRECTION: usize = 256;
 /// A search for a vertex gets a few tenths of a second. It takes at least this many pivots for each resource.
 const VERTEX: Reach = Reach {
     radius: 0.0,
@@ -141,22 +144,26 @@ impl Blender<'_> {
         if size.powi(3) > VERTEX.work / LEAST_SWEEPS {
             return None;
         }
-        let held = self
-            .model
-            .weights(self.store, |column, factor| column.weight / factor);
         let reach = Reach {
             radius: self.cost_scale(),
             ..VERTEX
         };
-        Some(
-            self.evaluate(
-                &self
-                    .model
-                    .master
-                    .vertex(&held, reach, self.interrupt)
-                    .weights,
-            ),
-        )
+        let solution = (self.model.master).vertex(&self.held(), reach, self.interrupt);
+        Some(self.evaluate(&solution.weights))
+    }
+
+    /// The blend held, but with the parts that touch one resource taking up as much of its excess as they can.
+    pub fn balanced(&self) -> Option<Candidate> {
+        let weights = self
+            .model
+            .master
+            .balanced(&self.held(), self.cost_scale())?;
+        Some(self.evaluate(&weights))
+    }
+
+    /// The weights of the blend held, by row of the master.
+    fn held(&self) -> Vec<f64> {
+        (self.model).weights(self.store, |column, factor| column.weight / factor)
     }
 
     pub fn evaluate(&self, solved: &[f64]) -> Candidate {
@@ -170,6 +177,14 @@ impl Blender<'_> {
         let mut best = self.evaluate(&solved);
         if best.blend.distance > noise::solver(1.0) {
             return best;
+        }
+        if best.blend.fit < Fit::Exact
+            && self.model.resources.len() >= DEAR_CORRECTION
+            && let Some(weights) = self.model.master.balanced(&solved, self.cost_scale())
+            && let balanced = self.evaluate(&weights)
+            && balanced.blend.fit == Fit::Exact
+        {
+            return balanced;
         }
         // A step that runs into a weight of zero can miss by more, and the next one makes up for it.
         let mut usage = best.blend.usage.clone();

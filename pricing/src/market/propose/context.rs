@@ -39,7 +39,7 @@ pub(in crate::market) struct Proposal {
     pub prices: Vec<f64>,
     /// α.
     pub step: Option<f64>,
-    /// The dual value at these prices according to the offers held. No blend costs less.
+    /// The dual value at these prices according to the model, below which no blend is looked for.
     pub model_value: Option<f64>,
     /// Group, column and weight of the master's offers.
     pub weights: Vec<(usize, usize, f64)>,

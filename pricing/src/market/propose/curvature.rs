@@ -9,7 +9,7 @@ use std::collections::BTreeMap;
 use super::{context::Context, supply};
 use crate::{
     market::store::Model,
-    master::{Row, Rows, dot},
+    master::{Row, Rows, Supplier, dot},
 };
 
 /// The nearest pairs that are used for a part.
@@ -30,8 +30,8 @@ const UNEXPLAINED: f64 = 0.2;
 /// curvature was different further away.
 const PARALLEL: f64 = 0.98;
 
-/// Rows `r` with `H = Σ rᵀr`, from the parts that are smooth.
-pub(super) fn estimate(model: &Model, context: &Context) -> Rows {
+/// Rows `r` with `H = Σ rᵀr`, from the parts that are smooth and whose curves are not `foreseen`.
+pub(super) fn estimate(model: &Model, context: &Context, foreseen: &[Supplier]) -> Rows {
     let store = context.store;
     let moves = store.common_prices().map(|(round, prices)| {
         let moved = |&(i, factor): &(usize, f64)| (model.centre[i] - prices[i]) / factor;
@@ -39,7 +39,13 @@ pub(super) fn estimate(model: &Model, context: &Context) -> Rows {
     });
     let moves: BTreeMap<u64, Vec<f64>> = moves.collect();
     let (master, mut found, mut pairs) = (&model.master, Rows::default(), Vec::new());
-    let blocks = master.blocks.iter().zip(&model.origins);
+    let is_foreseen = |block: usize| {
+        foreseen
+            .binary_search_by_key(&block, |own| own.block)
+            .is_ok()
+    };
+    let blocks = master.blocks.iter().zip(&model.origins).enumerate();
+    let blocks = blocks.filter_map(|(number, block)| (!is_foreseen(number)).then_some(block));
     let least_share = if supply::applies(context) {
         SMOOTH_SHARE
     } else {

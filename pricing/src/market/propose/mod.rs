@@ -4,6 +4,7 @@
 mod context;
 mod curvature;
 mod domain;
+mod elasticity;
 mod lbfgs;
 mod level;
 mod parameter;
@@ -11,6 +12,7 @@ mod proximal;
 mod scaling;
 mod smoothness;
 mod subgradient;
+mod subproblem;
 mod supply;
 mod ties;
 
@@ -86,6 +88,16 @@ impl Proposer {
         match self {
             Self::Proximal(proximal) => Some(&proximal.centre),
             _ => None,
+        }
+    }
+
+    /// Whether the latest answers are worth an interim blend, if it can tell.
+    pub fn blends_next(&self) -> Option<bool> {
+        match self {
+            Self::Proximal(proximal) => proximal.blends_next,
+            // It aims for answers that fit by themselves, and keeps no offers to blend.
+            Self::Lbfgs(_) => Some(false),
+            Self::Subgradient(_) => None,
         }
     }
 

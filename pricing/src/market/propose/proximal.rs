@@ -4,12 +4,11 @@
 //! `docs/algorithm.md` says how the conditions of its convergence are met.
 
 use super::{
-    WIDE,
     context::{Answer, Context, Proposal},
-    curvature, domain,
-    level::Levels,
+    domain, elasticity,
     parameter::Parameter,
     scaling::Scaling,
+    subproblem::{SAFEGUARDED_ACCURACY, Subproblem, excess_squared},
     supply,
 };
 use crate::{
@@ -17,7 +16,7 @@ use crate::{
         noise,
         store::{MEMORY, Model, escape},
     },
-    master::{Accuracy, Master, Metric, Rows, Solution, dot},
+    master::{Solution, dot},
 };
 
 /// A step is serious, and moves the centre, when it brings this share of the gain predicted for it.
@@ -27,10 +26,6 @@ const SERIOUS: f64 = 0.01;
 const SAFEGUARD: u32 = 30;
 /// The first step predicts this share of the dual value, or moves given prices by this share.
 const FIRST_SHARE: f64 = 0.1;
-/// The master's relative accuracy where parts outnumber a modest number of resources, and elsewhere. The
-/// model of so many parts is close to the dual. Any other is rough, and solving it closely saves no rounds.
-const ACCURACY: (f64, f64) = (0.01, 0.1);
-const SAFEGUARDED_ACCURACY: f64 = 1e-6;
 /// A step must promise this share of the allowed gap. A shorter one could not finish the run however well
 /// it went.
 const LEAST_GAIN: f64 = 0.2;
@@ -51,6 +46,8 @@ const MEMORY_RATE: usize = 8;
 const LEAST_MEMORY: u64 = 4;
 /// The most rounds while nothing fits. Older offers lie further apart, which helps a blend to fit.
 const MEMORY_UNTIL_FIT: u64 = 50;
+/// Suppliers whose curves are known are asked for what the best blend needs once in so many rounds.
+const NEEDS_INTERVAL: u64 = 8;
 
 #[derive(Debug, Clone)]
 pub(in crate::market) struct Proximal {
@@ -62,6 +59,9 @@ pub(in crate::market) struct Proximal {
     pub prediction: Option<Prediction>,
     /// The steps since the last that gained a fixed share of the allowed gap.
     pub idle_steps: u32,
+    /// Whether the answers to the prices being asked are worth blending, if the method can tell. They are when
+    /// suppliers are asked for a blend's needs, and not in between.
+    pub blends_next: Option<bool>,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -79,6 +79,7 @@ impl Proximal {
             parameter: None,
             prediction: None,
             idle_steps: 0,
+            blends_next: None,
         }
     }
 
@@ -88,6 +89,7 @@ impl Proximal {
             centre,
             prediction: None,
             idle_steps: 0,
+            blends_next: None,
             ..self
         }
     }
@@ -95,8 +97,17 @@ impl Proximal {
     /// By resource: `D/α`, in the resource's own unit.
     pub fn stiffness(&self, context: &Context) -> Option<Vec<f64>> {
         let step = self.parameter?.step;
-        let sizes = self.scaling.stretch(&supply::sizes(context));
+        let sizes = self.sizes(context);
         Some(sizes.iter().map(|size| size * size / step).collect())
+    }
+
+    /// By resource: `√D`.
+    fn sizes(&self, context: &Context) -> Vec<f64> {
+        let mut sizes = self.scaling.stretch(&supply::sizes(context));
+        if !self.is_safeguarded() {
+            supply::lengthen_dear_steps(&mut sizes, &self.centre, context);
+        }
+        sizes
     }
 
     fn is_safeguarded(&self) -> bool {
@@ -128,7 +139,9 @@ impl Proximal {
         let is_short = prediction.gain < SHORT * LEAST_GAIN * context.tolerance;
         let is_progress =
             serious && share * prediction.gain >= SERIOUS * LEAST_GAIN * context.tolerance;
-        if is_progress || !(safeguarded || (is_short && !serious)) {
+        // A round that asked for a blend's needs was no step with this α.
+        let was_step = self.blends_next != Some(true);
+        if was_step && (is_progress || !(safeguarded || (is_short && !serious))) {
             parameter.adapt(share, prediction.binding);
         }
         if serious {
@@ -143,6 +156,7 @@ impl Proximal {
 
     pub fn propose(&mut self, context: &Context) -> Proposal {
         let Context { limits, store, .. } = *context;
+        let blends_next = self.blends_next.take();
         if let Some(prediction) = &mut self.prediction
             && domain::edges(context).next().is_some()
         {
@@ -156,47 +170,56 @@ impl Proximal {
             return Proposal::plain(halfway.collect(), self.parameter.map(|p| p.step), MEMORY);
         }
         if !self.is_safeguarded()
+            && blends_next != Some(false)
             && let Some(prices) = supply::ask_for_plenty(context, &self.centre)
         {
             self.prediction = None;
             let prices = escape(limits, store, context.sizes, &prices, context.interrupt);
             return Proposal::plain(prices, self.parameter.map(|p| p.step), MEMORY);
         }
-        let sizes = self.scaling.stretch(&supply::sizes(context));
-        let model = Model::new(limits, store, &sizes, &self.centre);
-        let curvature = if self.is_safeguarded() {
-            Rows::default()
+        let model = Model::new(limits, store, &self.sizes(context), &self.centre);
+        let subproblem = if self.is_safeguarded() {
+            Subproblem::plain(&model, context)
         } else {
-            curvature::estimate(&model, context)
+            Subproblem::new(&model, context)
         };
-        let levels = self.levels(&model, context);
-        let extended = levels.as_ref().map(|levels| levels.extend(&curvature));
-        let (mut solution, gain) = self.lengthened(
-            &model,
-            levels.as_ref().map_or(&model.master, |own| &own.master),
-            extended.as_ref().unwrap_or(&curvature),
-            context,
-        );
+        let (mut solution, mut gain) = self.lengthened(&subproblem, context);
         let binding = dot(&solution.step, &solution.step) / gain;
-        if let Some(levels) = &levels {
-            solution.step = levels.fold(&solution.step);
+        solution.step = subproblem.fold(solution.step);
+
+        let (mut least_cost, mut asks_needs) = (gain, false);
+        let is_turn = context.rounds.is_multiple_of(NEEDS_INTERVAL);
+        let foresees = !subproblem.suppliers.is_empty();
+        // If the last such round has failed, the offers themselves must be blended.
+        if foresees
+            && (is_turn || gain <= context.tolerance)
+            && blends_next != Some(true)
+            && let Some(parameter) = self.parameter
+            && let Some((cheapest, cost)) = elasticity::cheapest(
+                &model.master,
+                &subproblem.suppliers,
+                (&solution.weights, parameter.step),
+                context,
+            )
+        {
+            least_cost = cost;
+            asks_needs = is_turn || cost <= (1.0 - elasticity::SURPLUS_COST) * context.tolerance;
+            if asks_needs {
+                (solution, gain) = (cheapest, cost);
+            }
         }
+        let can_wait = context.distance.is_none() || context.rounds < NEEDS_INTERVAL;
+        self.blends_next = (asks_needs || (foresees && can_wait)).then_some(asks_needs);
         self.prediction =
             (binding.is_normal() && gain > 0.0).then_some(Prediction { gain, binding });
 
-        // Every other round at most, since it is no step of the method.
-        if context.rounds.is_multiple_of(2)
-            && gain <= supply::REACH * context.tolerance
-            && let Some(step) =
-                supply::ask_for_needs(context, &model, &curvature, &solution.weights)
-        {
-            (solution.step, self.prediction) = (step, None);
-        }
         let prices = model.prices(limits, &solution.step);
         let prices = escape(limits, store, context.sizes, &prices, context.interrupt);
         let (resources, groups) = (model.resources.len(), store.groups.len().max(1));
         let least_weight = if self.is_safeguarded() {
             SAFEGUARDED_ACCURACY
+        } else if asks_needs {
+            0.0
         } else {
             ACTIVE / (1.0 + resources as f64 / groups as f64)
         };
@@ -204,7 +227,7 @@ impl Proximal {
         Proposal {
             prices,
             step: self.parameter.map(|parameter| parameter.step),
-            model_value: Some(model.value + gain),
+            model_value: (!asks_needs).then_some(model.value + least_cost),
             weights: weights
                 .map(|(group, column, _, w)| (group, column, w))
                 .collect(),
@@ -214,66 +237,22 @@ impl Proximal {
                 context.distance.map_or(MEMORY, |_| MEMORY_UNTIL_FIT),
             ),
             status: solution.status,
-            is_short: !context.may_lengthen && gain < LEAST_GAIN * context.tolerance,
+            is_short: !(context.may_lengthen || asks_needs)
+                && gain < LEAST_GAIN * context.tolerance,
         }
     }
 
-    fn levels(&self, model: &Model, context: &Context) -> Option<Levels> {
-        if self.is_safeguarded() {
-            return None;
-        }
-        let Context {
-            limits,
-            store,
-            sizes,
-            ..
-        } = *context;
-        Levels::of(
-            &model.master,
-            store.groups.len(),
-            &model.resources,
-            limits,
-            sizes,
-        )
-    }
-
-    /// Solves the `master` of the `model`, and returns the gain that it predicts too. If that is too little, α is
-    /// lengthened until it is enough, which is the noise attenuation of inexact bundle methods.
-    fn lengthened(
-        &mut self,
-        model: &Model,
-        master: &Master,
-        curvature: &Rows,
-        context: &Context,
-    ) -> (Solution, f64) {
+    /// Solves the master, and returns the gain that it predicts too. If that is too little, α is lengthened until
+    /// it is enough, which is the noise attenuation of inexact bundle methods.
+    fn lengthened(&mut self, subproblem: &Subproblem, context: &Context) -> (Solution, f64) {
+        let model = subproblem.model;
         let farthest = (OVERSHOOT * context.outweighing).max(model.dearest(&model.centre));
         let excess = excess_squared(&model.master)
             .sqrt()
             .min(context.distance.unwrap_or(1.0));
         let longest = farthest / excess.max(LEAST_EXCESS);
-        let accuracy = if self.is_safeguarded() {
-            SAFEGUARDED_ACCURACY
-        } else if model.resources.len() < model.master.blocks.len().min(WIDE)
-            && !supply::applies(context)
-        {
-            ACCURACY.0
-        } else {
-            ACCURACY.1
-        };
-        let known = model.last_weights(context.store);
-        let solve = |parameter| {
-            let solution = solve(
-                model,
-                master,
-                parameter,
-                curvature,
-                accuracy,
-                known.as_deref(),
-                context,
-            );
-            let gain = master.gain(&solution.step);
-            (solution, gain)
-        };
+        let least_gain = LEAST_GAIN * context.tolerance;
+        let solve = |parameter| subproblem.solve(parameter, least_gain, context);
         let safeguarded = self.is_safeguarded();
         let parameter = self
             .parameter
@@ -285,7 +264,6 @@ impl Proximal {
         if !context.may_lengthen {
             return best;
         }
-        let least_gain = LEAST_GAIN * context.tolerance;
         for _ in 0..MOST_LENGTHENINGS {
             // Under the safeguard α grows only by a full factor, and so finitely often.
             let room = if safeguarded { LENGTHENING.0 } else { 1.0 };
@@ -311,15 +289,6 @@ impl Proximal {
     }
 }
 
-/// The squared length of the excess at the centre, on the prices that are free to follow it.
-fn excess_squared(master: &Master) -> f64 {
-    let slopes = master.slope.iter().zip(&master.floor);
-    slopes
-        .filter(|(slope, floor)| **slope > 0.0 || **floor != Some(0.0))
-        .map(|(s, _)| s * s)
-        .sum()
-}
-
 fn first_step(model: &Model) -> f64 {
     // An excess that may be noise must not call for huge prices.
     let excess = excess_squared(&model.master).max(noise::solver(1.0).powi(2));
@@ -335,32 +304,4 @@ fn first_step(model: &Model) -> f64 {
     } else {
         dearest.max(1.0)
     }
-}
-
-fn solve(
-    model: &Model,
-    master: &Master,
-    parameter: Parameter,
-    curvature: &Rows,
-    relative: f64,
-    weights: Option<&[f64]>,
-    context: &Context,
-) -> Solution {
-    let slope = &master.slope;
-    // The gain if no offer held the move back; kept positive for a centre that has no excess.
-    let excess = excess_squared(master)
-        .max(1e-6 * dot(slope, slope))
-        .max(1e-12);
-    let accuracy = Accuracy {
-        expected: parameter.step * excess,
-        relative,
-        absolute: 1e-15 * model.dearest(&model.centre),
-    };
-    let metric = Metric {
-        step: parameter.step,
-        weight: parameter.curvature_weight,
-        curvature: Some(curvature),
-    };
-    let least_gain = LEAST_GAIN * context.tolerance;
-    master.solve_from(weights, metric, accuracy, least_gain, context.interrupt)
 }

@@ -6,13 +6,9 @@
 //!
 //! And no blend fits until every supplier has offered enough, which a price that rises to its optimum from
 //! below never makes it do. So while nothing fits, a few rounds ask all of them for plenty.
-//! At the end, one round asks each for just what the others' blend needs, which makes that blend cheap too.
 
 use super::context::Context;
-use crate::{
-    market::{store::Model, terms::Sense},
-    master::{Rows, dot},
-};
+use crate::market::terms::Sense;
 
 /// The least number of resources from which what is usual can be told.
 const LEAST_COUNT: usize = 16;
@@ -25,11 +21,6 @@ const MOST_ENLARGEMENT: f64 = 300.0;
 const FIRST_ROUND: u64 = 4;
 /// It is asked for at this many times the price, plus the mean price.
 const RAISE: f64 = 2.0;
-/// What is needed is asked for with this factor on the step, so that the offer is sure to cover it.
-const OVERSHOOT: f64 = 1.5;
-/// It is asked for once the step's gain and the blend's cost are within this many allowed gaps. The cheapest
-/// blend of those offers costs a good deal less than the master's.
-pub(super) const REACH: f64 = 2.0;
 
 /// The resources with a capacity of zero that are in use, or none unless they are many and have suppliers.
 fn supplied(context: &Context) -> Vec<usize> {
@@ -75,6 +66,18 @@ pub(super) fn sizes(context: &Context) -> Vec<f64> {
     sizes
 }
 
+/// Divides each such resource's squared size by one plus its worth over their mean worth. A bottleneck's price
+/// then moves by a share of itself, and does not need an α that is far too long for all the others.
+pub(super) fn lengthen_dear_steps(sizes: &mut [f64], centre: &[f64], context: &Context) {
+    let supplied = supplied(context);
+    let worths = supplied.iter().map(|&i| (centre[i] * sizes[i]).abs());
+    let worths: Vec<f64> = worths.collect();
+    let mean = worths.iter().sum::<f64>() / worths.len() as f64;
+    for (i, worth) in supplied.into_iter().zip(worths).filter(|own| own.1 > 0.0) {
+        sizes[i] /= (1.0 + worth / mean).sqrt();
+    }
+}
+
 /// The prices that ask every supplier for plenty, if that is due.
 pub(super) fn ask_for_plenty(context: &Context, centre: &[f64]) -> Option<Vec<f64>> {
     let rounds = context.rounds;
@@ -109,40 +112,4 @@ pub(super) fn ask_for_plenty(context: &Context, centre: &[f64]) -> Option<Vec<f6
         prices[i] = RAISE * centre[i] + sign * mean / size;
     }
     (mean > 0.0).then_some(prices)
-}
-
-/// The step at which the smooth suppliers would cover what the other parts use under these `weights`, if
-/// the blend would then cost little more than the model's value.
-pub(super) fn ask_for_needs(
-    context: &Context,
-    model: &Model,
-    curvature: &Rows,
-    weights: &[f64],
-) -> Option<Vec<f64>> {
-    let (master, mut weights) = (&model.master, weights.to_vec());
-    let suppliers = master
-        .blocks
-        .iter()
-        .filter(|block| master.single(block).is_some());
-    suppliers.for_each(|block| weights[block.span.clone()].fill(0.0));
-    let (mut excess, mut slopes) = (master.slope.clone(), vec![0.0; master.slope.len()]);
-    master.add_transposed(&weights, &mut excess);
-    for (i, root) in curvature
-        .iter()
-        .filter(|row| row.len() == 1)
-        .flat_map(|row| row.entries())
-    {
-        slopes[i] += root * root;
-    }
-    let step = |i: usize| {
-        let newton = Some(OVERSHOOT * excess[i] / slopes[i]).filter(|step| step.is_finite());
-        newton
-            .unwrap_or_default()
-            .max(master.floor[i].unwrap_or(f64::MIN))
-    };
-    let step: Vec<f64> = (0..excess.len()).map(step).collect();
-    let cost = dot(&master.errors, &weights) + 0.5 * dot(&step, &excess);
-    let smooth = slopes.iter().filter(|&&slope| slope > 0.0).count();
-    (cost <= REACH * context.tolerance && 2 * smooth >= slopes.len() && applies(context))
-        .then_some(step)
 }

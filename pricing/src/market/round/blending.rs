@@ -23,8 +23,6 @@ impl Market {
 
     pub(super) fn blend_due(&self, pass: &Pass) -> Option<Effort> {
         let worth = worth(self.best_prices(), pass.sizes.iter().copied());
-        // L-BFGS aims for answers that fit by themselves, and keeps no offers to blend.
-        let has_offers = !matches!(self.proposer, Some(Proposer::Lbfgs(_)));
         if matches!(self.question, Question::Probe { .. })
             || worth >= self.certificate.outweighing()
         {
@@ -32,7 +30,8 @@ impl Market {
         }
         let is_due =
             || is_interim_blend_due(&self.limits, &self.store, self.centre(), self.judge.rounds);
-        (has_offers && is_due()).then_some(Effort::Interim)
+        let advice = self.proposer.as_ref().and_then(Proposer::blends_next);
+        advice.unwrap_or_else(is_due).then_some(Effort::Interim)
     }
 
     /// No blend costs less than the model's value at the proposed prices. So only once that is near the

@@ -366,6 +366,7 @@ impl Reader<'_> {
                 .predicted_gain
                 .map(|gain| Prediction { gain, binding }),
             idle_steps: saved.null_steps,
+            blends_next: saved.blends_next,
         })
     }
 

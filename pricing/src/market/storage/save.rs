@@ -221,6 +221,7 @@ fn proximal(proximal: &Proximal) -> schema::Proximal {
             .parameter
             .map_or(0, |parameter| parameter.linear_rounds),
         null_steps: proximal.idle_steps,
+        blends_next: proximal.blends_next,
         predicted_gain: proximal.prediction.map(|prediction| prediction.gain),
         binding_step: proximal
             .prediction

@@ -333,6 +333,9 @@ pub struct Proximal {
     /// How much the curvature counts in the metric.
     #[prost(double, tag = "10")]
     pub curvature_weight: f64,
+    /// Whether the answers to the prices being asked are to be blended, if the method has said.
+    #[prost(bool, optional, tag = "11")]
+    pub blends_next: Option<bool>,
 }
 
 /// L-BFGS, with prices and usage in units of `sizes` and `>=` resources negated.

@@ -20,7 +20,7 @@ pub(super) use self::{
     contention::contended,
     group::{Column, Group, Member},
     inbox::{Answered, Inbox},
-    model::Model,
+    model::{Model, Origin},
     range::Range,
     rays::escape,
     scatter::{Scatter, uniform},

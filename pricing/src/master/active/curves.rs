@@ -41,8 +41,23 @@ pub(super) struct Balance {
     pub step: f64,
     /// Whether a kink or the floor holds the price, so that a little more excess would not move it.
     pub is_held: bool,
+    /// How fast the supply rises with the price, if it follows a smooth curve.
+    pub slope: Option<f64>,
     /// The first kink that it has not passed, and the share of that one's drop that it takes.
     next: (usize, f64),
+}
+
+impl Balance {
+    /// At a `step` where a smooth supply has this `slope`, or else at the `floor`.
+    pub fn on_curve(step: f64, slope: f64, floor: Option<f64>) -> Self {
+        let floor = floor.unwrap_or(f64::MIN);
+        Self {
+            step: step.max(floor),
+            is_held: step <= floor,
+            slope: Some(slope),
+            next: (0, 0.0),
+        }
+    }
 }
 
 impl Curves {
@@ -127,6 +142,7 @@ impl Curves {
                 return Balance {
                     step: kink.step,
                     is_held: true,
+                    slope: None,
                     next: (next, unmet / kink.drop),
                 };
             }
@@ -136,6 +152,7 @@ impl Curves {
         Balance {
             step: step.max(floor),
             is_held: step < floor,
+            slope: None,
             next: (next, 0.0),
         }
     }

@@ -1,11 +1,13 @@
 //! The master's dual: its variables, and the prices and values that they lead to.
 
 use super::curves::{Balance, Curves, Pull};
-use crate::master::{Block, Master, Metric, Row, dot};
+use crate::master::{Block, Master, Metric, Row, Supplier, dot};
 
 pub(in crate::master) struct Dual<'a> {
     pub(super) master: &'a Master,
     curves: Curves,
+    /// By resource: the curve that stands in for its kinks, if any does.
+    suppliers: Vec<Option<&'a Supplier>>,
     /// The blocks that touch several resources.
     pub(super) parts: Vec<&'a Block>,
     /// The metric's rows that touch several, here called *bends*. Each has a free variable, its *force*, at the cost
@@ -23,7 +25,7 @@ pub(in crate::master) struct Dual<'a> {
 
 pub(in crate::master) struct Position {
     /// By resource, without the parts that touch no other.
-    pub(super) excess: Vec<f64>,
+    pub excess: Vec<f64>,
     pub(super) balances: Vec<Balance>,
     pub step: Vec<f64>,
     /// By row of the master, at the step.
@@ -31,7 +33,7 @@ pub(in crate::master) struct Position {
     /// What the offers say that the step gains.
     pub gain: f64,
     /// The dual's value, and how far it lies above the master's at the step.
-    pub(super) objective: f64,
+    pub objective: f64,
     pub(super) gap: f64,
 }
 
@@ -47,6 +49,7 @@ impl<'a> Dual<'a> {
         let bends: Vec<Row> = metric.coupling().collect();
         Self {
             curves: Curves::new(master),
+            suppliers: vec![None; master.slope.len()],
             stiffness: metric.diagonal(master.slope.len()),
             centre: vec![0.0; master.slope.len()],
             forces: vec![0.0; bends.len()],
@@ -62,6 +65,13 @@ impl<'a> Dual<'a> {
         }
     }
 
+    /// Puts the curves of these `suppliers` in place of their offers. The proximal term must be centred on zero.
+    pub fn foresee(&mut self, suppliers: &'a [Supplier]) {
+        for supplier in suppliers {
+            self.suppliers[supplier.resource] = Some(supplier);
+        }
+    }
+
     /// Whether it is one quadratic, which is solved exactly however weak the proximal term.
     pub fn is_quadratic(&self) -> bool {
         self.curves.are_straight()
@@ -73,8 +83,11 @@ impl<'a> Dual<'a> {
     }
 
     pub(super) fn balance(&self, resource: usize, excess: f64) -> Balance {
-        self.curves
-            .balance(resource, excess, self.pull(&self.stiffness))
+        let Some(supplier) = self.suppliers[resource] else {
+            return (self.curves).balance(resource, excess, self.pull(&self.stiffness));
+        };
+        let (step, slope) = supplier.balance(excess, self.stiffness[resource]);
+        Balance::on_curve(step, slope, self.master.floor[resource])
     }
 
     fn pull<'p>(&'p self, stiffness: &'p [f64]) -> Pull<'p> {
@@ -110,6 +123,11 @@ impl<'a> Dual<'a> {
             let pairs = values.zip(&self.weights[span.clone()]);
             gap += pairs.map(|(value, w)| w * (value - least)).sum::<f64>();
             gain += least;
+        }
+        for supplier in self.suppliers.iter().flatten() {
+            let offered = values[self.master.blocks[supplier.block].span.clone()].iter();
+            gain += supplier.gain(step[supplier.resource])
+                - offered.copied().fold(f64::INFINITY, f64::min);
         }
         let pulls = step.iter().zip(&self.centre).zip(&self.stiffness);
         let squares = pulls.map(|((step, centre), own)| own * (step - centre).powi(2));

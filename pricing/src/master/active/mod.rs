@@ -14,7 +14,7 @@ mod working_set;
 
 pub(super) use self::dual::{Dual, Position};
 use self::{quadratic::Quadratic, working_set::WorkingSet};
-use super::{Interrupt, Master, Metric, gram};
+use super::{Interrupt, Master, Metric, Solution, Status, gram};
 
 /// It is for masters with this many resources, and this many for each part that touches several.
 const LEAST_RESOURCES: usize = 64;
@@ -114,6 +114,20 @@ impl<'a> Solver<'a> {
         (at, false)
     }
 
+    /// The solution at the end of [`minimize`](Self::minimize), unless that has given up.
+    pub fn finish(&self, at: Position, solved: bool) -> Option<Solution> {
+        let status = match (solved, (self.interrupt)()) {
+            (true, _) => Status::Solved,
+            (false, true) => Status::Interrupted,
+            (false, false) => return None,
+        };
+        Some(Solution {
+            status,
+            weights: self.dual.all_weights(&at, &self.dual.stiffness),
+            step: at.step,
+        })
+    }
+
     /// One iteration. False if it found no way down.
     fn advance(&mut self, at: &Position, responses: &[f64], enough: f64) -> bool {
         // Pivots look only at the offers that enter, so they can have them all.
@@ -138,15 +152,18 @@ impl<'a> Solver<'a> {
         let response = |(i, stiffness): (usize, &f64)| {
             let free = 1.0 / stiffness;
             let local = if at.balances[i].is_held { 0.0 } else { free };
-            let Some((before, old)) = last.filter(|_| !self.dual.is_quadratic()) else {
+            let seen = last.map(|(before, _)| {
+                (at.step[i] - before.step[i]) / (at.excess[i] - before.excess[i])
+            });
+            let seen = seen.filter(|seen| seen.is_finite());
+            if let Some(slope) = at.balances[i].slope {
+                // A curve can be flat here and steep within the next step.
+                return (local / (1.0 + slope * free)).max(seen.unwrap_or_default().min(free));
+            }
+            let Some((_, old)) = last.filter(|_| !self.dual.is_quadratic()) else {
                 return local.max(LOCAL_WEIGHT * free);
             };
-            let seen = (at.step[i] - before.step[i]) / (at.excess[i] - before.excess[i]);
-            let seen = if seen.is_finite() {
-                seen.clamp(0.0, free)
-            } else {
-                old[i]
-            };
+            let seen = seen.map_or(old[i], |seen| seen.clamp(0.0, free));
             let least = (LEAST_RESPONSE.0 * old[i]).max(LEAST_RESPONSE.1 * free);
             (seen + LOCAL_WEIGHT * (local - seen)).max(least)
         };

@@ -17,5 +17,6 @@ mod rays;
 mod run;
 mod scales;
 mod structure;
+mod suppliers;
 mod sweep;
 mod wide;
