@@ -61,7 +61,7 @@ impl Status {
     }
 }
 
-/// What the latest result said of the slots that a window leaves.
+/// What the agents' plans used in the slots that a window leaves.
 #[derive(Clone, Debug)]
 pub struct Executed {
     /// Names the run.

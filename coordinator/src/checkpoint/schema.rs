@@ -149,4 +149,7 @@ pub(crate) struct Ending {
     /// Whether their offers contradict each other.
     #[prost(bool, tag = "6")]
     pub discredited: bool,
+    /// Whether its shares are kept from the agents.
+    #[prost(bool, tag = "7")]
+    pub is_withheld: bool,
 }

@@ -39,13 +39,11 @@ pub(crate) struct Clock {
     pub timezone: String,
 }
 
-/// The latest result with an allocation, by resource of its window.
+/// The latest allocation that was handed out, by resource of its window. Tag 2 held its usage.
 #[derive(Clone, PartialEq, Message)]
 pub(crate) struct Outlook {
     #[prost(uint64, tag = "1")]
     pub moved: u64,
-    #[prost(double, repeated, tag = "2")]
-    pub usage: Vec<f64>,
     #[prost(double, repeated, tag = "3")]
     pub prices: Vec<f64>,
 }
@@ -65,6 +63,15 @@ pub(crate) struct Member {
     /// It is no agent, but sells the excess over capacities.
     #[prost(bool, tag = "5")]
     pub is_excess: bool,
+    /// The last result that it stored had no allocation.
+    #[prost(bool, tag = "6")]
+    pub is_idle: bool,
+    /// Whether it has stored the current solve's result.
+    #[prost(bool, optional, tag = "7")]
+    pub has_result: Option<bool>,
+    /// If not 0, it is told the run's name with this number after it.
+    #[prost(uint64, tag = "8")]
+    pub own_run: u64,
 }
 
 #[derive(Clone, PartialEq, Message)]

@@ -9,14 +9,16 @@ pub(super) enum Cause {
     Market(Stop),
     RoundLimit,
     TimeLimit,
-    /// The window follows the clock, and must move on.
-    SlotEnded,
+    /// Half of the slot has passed, and the solve before this one outlasted its own.
+    HalfSlot,
     Interrupted,
     Failed {
         agent: usize,
         reason: String,
     },
     Lost(Vec<usize>),
+    /// These are not connected, and cannot be waited for.
+    Away(Vec<usize>),
     /// These are connected, but do not answer.
     Silent(Vec<usize>),
     /// Models differ on a clock. This message says which, and how.
@@ -28,7 +30,7 @@ impl Cause {
     pub fn culprits(&self) -> Vec<usize> {
         match self {
             Self::Failed { agent, .. } => vec![*agent],
-            Self::Lost(agents) | Self::Silent(agents) => agents.clone(),
+            Self::Lost(agents) | Self::Away(agents) | Self::Silent(agents) => agents.clone(),
             Self::Market(Stop::NotMinimizing(found)) => vec![found.offer.agent],
             _ => Vec::new(),
         }
@@ -52,9 +54,9 @@ impl Machine {
                 Verdict::AgentFailed
             }
             Cause::RoundLimit => Verdict::RoundLimit,
-            Cause::TimeLimit | Cause::SlotEnded => Verdict::TimeLimit,
+            Cause::TimeLimit | Cause::HalfSlot => Verdict::TimeLimit,
             Cause::Interrupted => Verdict::Interrupted,
-            Cause::Lost(_) | Cause::Silent(_) => Verdict::AgentLost,
+            Cause::Lost(_) | Cause::Away(_) | Cause::Silent(_) => Verdict::AgentLost,
         };
         Ending {
             verdict,
@@ -62,6 +64,7 @@ impl Machine {
             target: self.rules.target,
             culprits,
             discredited: matches!(cause, Cause::Market(Stop::NotMinimizing(_))),
+            is_withheld: false,
         }
     }
 

@@ -91,9 +91,17 @@ impl Machine {
     }
 
     fn add_agent(&mut self, name: &str) -> String {
+        // It may have had this name before, and a plan for slots in which it was counted as off. In a run
+        // of its own it drops that plan, and does not record it as carried out.
+        let may_be_outdated =
+            self.state.horizon.moved > 0 && !self.just_removed.iter().any(|it| **it == *name);
+        let member = Member {
+            own_run: (self.state.solve.number + 1) * u64::from(may_be_outdated),
+            ..Member::new(name)
+        };
         self.next_solve(format!("{name} was added"), |machine| {
             machine.state.market.add_agent();
-            machine.state.members.push(Member::new(name));
+            machine.state.members.push(member);
             machine.seats.push(Seat::absent_since(machine.now));
             machine.index_seats();
         })
@@ -103,6 +111,9 @@ impl Machine {
         let name = self.name(agent);
         let removed = Refusal::Unknown(format!("the operator has removed {name} from the problem"));
         self.disconnect(agent, Some(removed));
+        if self.state.members[agent].own_run == 0 && !self.windows().is_empty() {
+            self.just_removed.push(name.clone());
+        }
         self.next_solve(format!("{name} was removed"), |machine| {
             machine.state.market.remove_agent(agent);
             machine.state.members.remove(agent);
@@ -145,6 +156,7 @@ impl Machine {
     fn retime(&mut self) {
         for member in &mut self.state.members {
             member.last_share = None;
+            member.is_idle = false;
         }
         self.state.horizon.outlook = None;
         self.start_afresh(&self.state.capacities(), &[]);
@@ -170,10 +182,12 @@ impl Machine {
         }
     }
 
-    /// Solves again if it was this agent that ended the last solve, and the coordinator stays up.
+    /// Solves again if it was this agent that ended the last solve or kept its result from the others, and
+    /// the coordinator stays up.
     fn reopen_for(&mut self, agent: usize) {
         let ending = self.state.solve.ending.as_ref();
-        if self.rules.serve && ending.is_some_and(|ending| ending.culprits.contains(&agent)) {
+        let is_blamed = ending.is_some_and(|ending| ending.culprits.contains(&agent));
+        if (self.rules.serve && is_blamed) || self.completes_withheld(agent) {
             self.next_solve(format!("{} is back", self.name(agent)), |_| {});
         }
     }
@@ -241,7 +255,7 @@ impl Machine {
         self.declare_stand_ins();
         let stands = |ending| is_same_task && self.stands(ending);
         match &self.state.solve.ending {
-            Some(ending) if stands(ending) && self.rules.serve => return self.announce(),
+            Some(ending) if stands(ending) && self.rules.serve => return self.resume_handover(),
             Some(ending) if stands(ending) => {
                 self.stage = Stage::Gathering {
                     until: GATHERING.min(self.rules.agent_timeout),

@@ -165,7 +165,10 @@ impl Machine {
             }
         }
         let terms = Terms {
-            run: self.state.run.clone(),
+            run: match member.own_run {
+                0 => self.state.run.clone(),
+                solve => format!("{}-{solve}", self.state.run).into(),
+            },
             whole: self.rules.whole,
             rolling: self.rules.serve || horizon.has_moved(),
             advances: horizon.advances,

@@ -11,13 +11,13 @@ use shadowprice_pricing::market::Request;
 
 use super::{
     Allotment, Delivery, Environment, Machine, Quote, Stage, StreamId, cause::Cause,
-    seats::ended_without, timers::FIRST_REMINDER,
+    horizon::Outlook, plans::LastShare, seats::ended_without, timers::FIRST_REMINDER,
 };
 use crate::{Event, Verdict, text};
 
 /// How long agents get to take a result that cut them short, and how long an agent that does not
 /// confirm is given to read one. It covers a few round trips on a slow network.
-const GRACE: Duration = Duration::from_secs(2);
+pub(super) const GRACE: Duration = Duration::from_secs(2);
 /// How long the last blend may take once the time is up or the run is interrupted.
 const LAST_BLEND: Duration = Duration::from_millis(400);
 
@@ -31,17 +31,14 @@ impl Machine {
         };
         let culprits = cause.culprits();
         if !matches!(cause, Cause::Market(_)) {
-            let (hurried, until) = (
-                matches!(cause, Cause::TimeLimit | Cause::SlotEnded),
-                self.now.saturating_add(LAST_BLEND),
-            );
-            let is_over = |environment: &dyn Environment| {
-                (hurried || environment.is_interrupted()) && environment.now() >= until
-            };
-            let proved = self.state.market.settle(!culprits.is_empty(), &|| {
-                self.environment.as_deref().is_some_and(is_over)
-            });
-            cause = proved.map_or(cause, Cause::Market);
+            cause = self.settle(cause);
+        }
+        let is_urgent = matches!(
+            cause,
+            Cause::TimeLimit | Cause::HalfSlot | Cause::Interrupted
+        );
+        if is_urgent && self.hold_unreachable() {
+            cause = self.settle(cause);
         }
         let mut ending = self.judge(&cause, culprits);
         if let Some(obstacle) = obstacle {
@@ -49,7 +46,23 @@ impl Machine {
         }
         self.state.solve.ending = Some(ending);
         self.pending.persist = true;
-        self.announce();
+        self.hand_over();
+        self.dismiss_failed(&cause);
+    }
+
+    /// Makes the most of the offers held. Returns `cause`, unless they prove another.
+    fn settle(&mut self, cause: Cause) -> Cause {
+        let environment = self.environment.as_deref();
+        let hurried = matches!(cause, Cause::TimeLimit | Cause::HalfSlot);
+        let until = environment
+            .map_or(self.now, Environment::now)
+            .saturating_add(LAST_BLEND);
+        let is_over = |environment: &dyn Environment| {
+            (hurried || environment.is_interrupted()) && environment.now() >= until
+        };
+        let is_exhausted = !cause.culprits().is_empty();
+        let proved = (self.state.market).settle(is_exhausted, &|| environment.is_some_and(is_over));
+        proved.map_or(cause, Cause::Market)
     }
 
     /// Makes the stored ending known, to the log and the result files and then to the agents.
@@ -58,11 +71,14 @@ impl Machine {
             return;
         };
         let (verdict, culprits) = (ending.verdict, ending.culprits.clone());
-        let owed = (self.state.solve.number, self.now);
+        let (owed, keeps_plans) = ((self.state.solve.number, self.now), self.keeps_last_plans());
         for (agent, (seat, member)) in self.seats.iter_mut().zip(&self.state.members).enumerate() {
             let confirms = member.follows && !member.is_held() && !culprits.contains(&agent);
-            (seat.answer, seat.unconfirmed) = (None, confirms.then_some(owed));
+            let is_owed = !keeps_plans && member.has_result != Some(true);
+            let unconfirmed = is_owed.then_some(owed).or(seat.unconfirmed);
+            (seat.answer, seat.unconfirmed) = (None, unconfirmed.filter(|_| confirms));
         }
+        self.is_behind = false;
         self.stage = if self.rules.serve {
             Stage::Serving
         } else {
@@ -74,7 +90,13 @@ impl Machine {
         };
         self.totals.results += 1;
         let result = Arc::new(self.status());
-        self.remember(&result);
+        self.pending.persist |= self.rules.is_service;
+        if self.rules.is_service && !self.is_withheld() {
+            self.state.horizon.outlook = result.standing.cost.map(|_| Outlook {
+                moved: self.state.horizon.moved,
+                prices: result.resources.iter().map(|it| it.price).collect(),
+            });
+        }
         self.tell(Event::Finished(result));
         self.hand_out(0..self.seats.len());
         if !self.rules.serve {
@@ -106,9 +128,11 @@ impl Machine {
 
     /// Sends their Outcomes to those of `agents` that are connected.
     pub(super) fn hand_out(&mut self, agents: Range<usize>) {
-        let Some(ending) = &self.state.solve.ending else {
+        let ending = self.state.solve.ending.as_ref();
+        let Some(ending) = ending.filter(|_| !self.keeps_last_plans()) else {
             return;
         };
+        let mut handed = Vec::new();
         let market = &self.state.market;
         let more = matches!(self.stage, Stage::Serving);
         let prices: Arc<[f64]> = market.best_prices().into();
@@ -123,8 +147,20 @@ impl Machine {
                 continue;
             };
             connection.handed_at = (!more).then_some(self.now);
-            let stream = connection.stream;
-            let shares = self.shares(agent).unwrap_or_default();
+            let (stream, confirms_last) = (connection.stream, connection.confirms);
+            let shares = self.shares(agent).filter(|_| !ending.is_withheld);
+            let shares = shares.unwrap_or_default();
+            if self.rules.is_service {
+                let confirms = match more {
+                    true => member.follows && !ending.culprits.contains(&agent),
+                    false => confirms_last,
+                };
+                handed.push((
+                    agent,
+                    LastShare::of(&shares, self.state.horizon.moved),
+                    confirms,
+                ));
+            }
             let blends = shares.iter().flat_map(|share| &share.blend);
             let rounds: BTreeSet<u64> = blends.map(|&(round, _)| round).collect();
             let blended = rounds.into_iter().filter_map(|round| {
@@ -159,6 +195,9 @@ impl Machine {
             self.pending
                 .deliveries
                 .push((stream, Delivery::Outcome(Box::new(allotment))));
+        }
+        for (agent, share, confirms) in handed {
+            self.note_handed(agent, share, confirms);
         }
         self.check_by(self.now.saturating_add(GRACE));
     }
@@ -231,6 +270,10 @@ impl Machine {
         self.rules.serve = false;
         match self.stage {
             Stage::Asking(_) => self.end(Cause::Interrupted),
+            Stage::Gathering { .. } if self.rules.is_service => {
+                self.take_back();
+                self.end(Cause::Interrupted);
+            }
             Stage::Gathering { .. } => self.announce(),
             Stage::Serving => {
                 self.stage = self.closing(GRACE);

@@ -28,16 +28,15 @@ pub(super) struct Horizon {
     pub overridden: BTreeMap<usize, f64>,
     /// Capacities set for a whole group, which its new slots get too.
     pub group_capacities: BTreeMap<String, f64>,
-    /// The latest result, unless it had no allocation.
+    /// The latest result that was handed out, unless it had no allocation.
     pub outlook: Option<Outlook>,
 }
 
-/// What a result said of each resource.
+/// A result's prices.
 #[derive(Clone, Debug)]
 pub(super) struct Outlook {
     /// Its window, as [`Horizon::moved`].
     pub moved: u64,
-    pub usage: Vec<f64>,
     pub prices: Vec<f64>,
 }
 
@@ -112,6 +111,7 @@ impl Machine {
     pub(super) fn move_window(&mut self, moved: u64, in_files: &[f64]) -> String {
         let seconds = moved - self.state.horizon.moved;
         self.carry_out(moved);
+        self.just_removed.retain(|_| seconds == 0);
         let windows = self.problem.windows(&self.state.horizon.adopted, moved);
         let before = positions_before(in_files.len(), &windows, seconds);
         let capacities = self.carry_capacities(&windows, &before, in_files);
@@ -198,7 +198,7 @@ impl Machine {
         prices
     }
 
-    /// Notes what the latest result said of the slots up to where the window has `moved`.
+    /// Records the agents' plans for the slots up to where the window has `moved`.
     pub(super) fn carry_out(&mut self, moved: u64) {
         let horizon = &self.state.horizon;
         if moved == horizon.moved {
@@ -207,23 +207,30 @@ impl Machine {
         let (windows, outlook) = (self.windows(), horizon.outlook.as_ref());
         let age = outlook.map_or(0, |outlook| horizon.moved - outlook.moved);
         let before = positions_before(self.problem.resources.len(), &windows, age);
-        let mut slots = Vec::new();
+        let (loads, mut slots, mut passed) = (self.loads(), Vec::new(), Vec::new());
         for (number, window) in windows.iter().enumerate() {
             let passing = window.slots_in(moved - horizon.moved);
             for (slot, resource) in (0..passing).zip(window.members.clone()) {
                 let planned = outlook.zip(before[resource]);
-                let usage = planned.map(|(outlook, old)| outlook.usage[old]);
+                let usage = loads[resource].map(|load| load.usage);
                 let price = planned.map_or(0.0, |(outlook, old)| outlook.prices[old]);
                 let status = ResourceStatus {
                     name: format!("{}[{}]", window.group, window.passed + slot).into(),
                     ..self.resource_status(resource, usage, price)
                 };
                 slots.push((number, slot as usize, status));
+                passed.push(resource);
             }
+        }
+        let seconds = horizon.moved..moved;
+        if let Some(misses) = self.overloads(&loads, passed.into_iter()) {
+            self.tell(Event::Warning(format!(
+                "under the plans that were carried out, {misses}"
+            )));
         }
         let executed = Arc::new(Executed {
             run: self.state.run.to_string(),
-            seconds: horizon.moved..moved,
+            seconds,
             windows,
             slots,
         });

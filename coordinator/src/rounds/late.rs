@@ -80,7 +80,7 @@ impl Machine {
     ) -> Result<(), Refusal> {
         let (seat, member) = (&mut self.seats[agent], &self.state.members[agent]);
         seat.owes = None;
-        seat.answer_took = Some(self.now.saturating_sub(seat.asked_at));
+        seat.time_answer(self.now);
         if member.is_held() || !matches!(self.stage, Stage::Asking(_)) {
             return Ok(());
         }
@@ -98,14 +98,5 @@ impl Machine {
             self.ask(agent);
         }
         Ok(())
-    }
-
-    /// When an agent that is connected but does not answer is held. Without a round timeout, nothing
-    /// says how long an answer may take.
-    pub(super) fn silent_at(&self, agent: usize) -> Option<Duration> {
-        let (seat, rules) = (&self.seats[agent], &self.rules);
-        let applies = rules.hold && rules.round_timeout.is_some() && seat.owes.is_some();
-        (applies && self.state.members[agent].stand_in.is_none())
-            .then(|| seat.asked_at.saturating_add(rules.agent_timeout))
     }
 }

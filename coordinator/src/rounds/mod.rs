@@ -8,6 +8,7 @@ mod cause;
 mod changes;
 mod clocks;
 mod ending;
+mod handover;
 mod history;
 mod horizon;
 mod io;
@@ -15,6 +16,8 @@ mod late;
 mod links;
 mod offers;
 mod pace;
+mod patience;
+mod plans;
 mod report;
 mod seats;
 mod sharing;
@@ -60,12 +63,15 @@ pub(crate) struct Rules {
     pub hold: bool,
     /// A backtest serves too, until its last window.
     pub serve: bool,
+    /// What `serve` was at the start. It stays set while the last result is collected.
+    pub is_service: bool,
     pub follow_clock: bool,
     pub windows: Option<u64>,
 }
 
 impl From<&Settings> for Rules {
     fn from(settings: &Settings) -> Self {
+        let serve = settings.serve || settings.follow_clock || settings.windows.is_some();
         Self {
             target: settings.target,
             whole: settings.whole,
@@ -74,7 +80,8 @@ impl From<&Settings> for Rules {
             agent_timeout: settings.agent_timeout,
             round_timeout: settings.round_timeout,
             hold: settings.on_lost == OnLost::Hold,
-            serve: settings.serve || settings.follow_clock || settings.windows.is_some(),
+            serve,
+            is_service: serve,
             follow_clock: settings.follow_clock,
             windows: settings.windows,
         }
@@ -84,8 +91,8 @@ impl From<&Settings> for Rules {
 enum Stage {
     /// A round is open.
     Asking(OpenRound),
-    /// The checkpoint holds a result. It is kept back until the agents are here again, since one of
-    /// them may bring a changed model that voids it.
+    /// The checkpoint holds a result, which is kept back until the agents are here again. A service
+    /// hands out shares only to all at once. After a restart, an agent may also bring a changed model.
     Gathering {
         until: Duration,
     },
@@ -117,6 +124,12 @@ pub(crate) struct Machine {
     dispute: Option<(String, Duration)>,
     /// The window has moved, and no round has been priced since.
     just_moved: bool,
+    /// The time from one move to the next, if the window follows the clock.
+    slot: Option<Duration>,
+    /// The latest solve was given up because its slot ended.
+    is_behind: bool,
+    /// The agents that were removed since the window last moved.
+    just_removed: Vec<Arc<str>>,
     /// When to see next whether the window should move.
     window_check: Option<Duration>,
     /// Why the window could not move, and when to try again.
@@ -152,6 +165,9 @@ impl Machine {
             awaits_users: false,
             dispute: None,
             just_moved: false,
+            slot: None,
+            is_behind: false,
+            just_removed: Vec::new(),
             window_check: Some(Duration::ZERO),
             stuck: None,
             retry_at: Duration::ZERO,
@@ -212,6 +228,7 @@ impl Machine {
             Stage::Asking(round) if round.missing == 0 || self.may_leave_behind() => {
                 self.price(clock)
             }
+            Stage::Gathering { .. } if self.rules.serve => self.mind_handover(),
             Stage::Gathering { until } if self.now >= *until || self.awaited().0.is_empty() => {
                 self.announce();
             }
@@ -227,7 +244,7 @@ impl Machine {
         let of_stage = match &self.stage {
             Stage::Asking(round) if round.missing == 0 => Some(self.now),
             Stage::Asking(_) | Stage::Closing { .. } => Some(self.next_check),
-            Stage::Gathering { until } => Some(*until),
+            Stage::Gathering { until } => Some(*until).filter(|&time| time < Duration::MAX),
             Stage::Serving | Stage::Over => None,
         };
         let timers = [of_stage, self.leaves_behind_at(), self.window_check];

@@ -7,7 +7,7 @@ use std::{sync::Arc, time::Duration};
 
 use shadowprice_input::Clock;
 
-use super::{Machine, Receipt, Refusal, Stage, StreamId, WallTime, cause::Cause, io::Departure};
+use super::{Machine, Receipt, Refusal, Stage, WallTime, cause::Cause};
 use crate::{Event, Verdict, problem::Window};
 
 /// The pause before a move that failed is tried again.
@@ -74,24 +74,6 @@ impl Machine {
         })
     }
 
-    /// An agent says that it has stored the result of `solve`.
-    pub(super) fn stored(&mut self, stream: StreamId, solve: u64) {
-        let Some(&agent) = self.by_stream.get(&stream) else {
-            return;
-        };
-        if self.state.members[agent].follows {
-            let seat = &mut self.seats[agent];
-            if seat.unconfirmed.take_if(|owed| owed.0 == solve).is_some() {
-                self.state.members[agent].last_share = seat.promised.take();
-                self.pending.persist |= self.rules.hold;
-            }
-        } else {
-            let why = format!("round {solve}: a Response needs at least one offer");
-            self.totals.refusals += 1;
-            self.leave(stream, Departure::Refused(Refusal::Invalid(why)), false);
-        }
-    }
-
     fn is_serving(&self) -> bool {
         matches!(self.stage, Stage::Serving)
     }
@@ -118,12 +100,11 @@ impl Machine {
         if !self.rules.serve {
             return;
         }
-        self.hold_unconfirmed();
+        self.mind_unconfirmed();
         let (ended, moved) = (self.ended_slots(), self.state.horizon.moved);
-        if ended > 0 && !self.is_serving() && self.state.market.standing().cost.is_some() {
-            self.end(Cause::SlotEnded);
+        if ended == 0 {
+            self.mind_half_slot();
         }
-        // A solve that has found nothing by the end of its slot is given up. The last plans hold.
         let is_backtest = self.rules.windows.is_some();
         let is_wanted = is_backtest || self.state.horizon.due.is_some();
         if ended == 0 && !(is_wanted && self.is_serving()) {
@@ -134,6 +115,8 @@ impl Machine {
             return self.look_again(time);
         }
         let target = (moved + ended).max(self.state.horizon.due.unwrap_or_default());
+        // A result would come too late for its slot, so the solve is given up. The last plans hold.
+        let given_up = (!self.is_serving()).then_some(self.state.solve.number);
         let moving = match self.rules.windows {
             Some(count) if target == moved => self.next_of_backtest(count),
             _ => self.move_by_itself(target),
@@ -148,17 +131,39 @@ impl Machine {
                 self.conclude();
             }
         } else {
-            self.stuck = None;
+            (self.stuck, self.is_behind) = (None, given_up.is_some());
+            if let Some(solve) = given_up {
+                self.tell(Event::Warning(format!(
+                    "the slot ended during solve {solve}, so the agents kept their last plans"
+                )));
+            }
             self.look_again(self.now);
         }
     }
 
-    fn look_again(&mut self, time: Duration) {
+    /// After a solve was given up, the next one ends with its first allocation from the middle of its slot
+    /// on. Otherwise solves that take longer than a slot would never yield a plan.
+    fn mind_half_slot(&mut self) {
+        let applies = self.is_behind && matches!(self.stage, Stage::Asking(_));
+        let wall = self.environment.as_ref().filter(|_| applies);
+        let ended = wall.and_then(|it| it.wall().ended(&self.windows()).ok());
+        let Some(((_, left), slot)) = ended.zip(self.slot) else {
+            return;
+        };
+        let wait = Duration::from_secs_f64(left.max(0.0)).saturating_sub(slot / 2);
+        if !wait.is_zero() {
+            self.look_again(self.now.saturating_add(wait));
+        } else if self.state.market.standing().cost.is_some() {
+            self.end(Cause::HalfSlot);
+        }
+    }
+
+    pub(super) fn look_again(&mut self, time: Duration) {
         self.window_check = Some(self.window_check.map_or(time, |known| known.min(time)));
     }
 
     /// The seconds in the slots that have ended, if the window follows the clock.
-    fn ended_slots(&mut self) -> u64 {
+    pub(super) fn ended_slots(&mut self) -> u64 {
         let environment = self
             .environment
             .as_ref()
@@ -166,7 +171,9 @@ impl Machine {
         let Some(wall) = environment.map(|environment| environment.wall()) else {
             return 0;
         };
-        match wall.ended(&self.windows()) {
+        let windows = self.windows();
+        self.slot = Window::step(&windows).ok().map(Duration::from_secs);
+        match wall.ended(&windows) {
             Ok((ended, left)) if self.dispute.is_none() => {
                 let left = Duration::from_secs_f64(left.clamp(0.0, LONGEST_SLEEP.as_secs_f64()));
                 self.look_again(self.now.saturating_add(left));
@@ -206,7 +213,7 @@ impl Machine {
         let is_broken = ending.is_some_and(|ending| {
             matches!(ending.verdict, Verdict::AgentFailed | Verdict::AgentLost)
         });
-        if is_broken || self.state.horizon.outlook.is_none() {
+        if is_broken || self.is_withheld() || self.state.horizon.outlook.is_none() {
             self.conclude();
             return Ok(());
         }

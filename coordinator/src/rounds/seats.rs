@@ -4,9 +4,7 @@ use std::{sync::Arc, time::Duration};
 
 use shadowprice_pricing::market::{Abilities, Offer};
 
-use super::{
-    Delivery, Departure, Greeting, Machine, Refusal, Stage, StreamId, stand_in::LastShare,
-};
+use super::{Delivery, Departure, Greeting, Machine, Refusal, Stage, StreamId, plans::LastShare};
 use crate::{Event, text};
 
 /// How often in a row a newcomer may replace a live stream. A restarted agent needs one turn, since
@@ -35,8 +33,6 @@ pub(super) struct Seat {
     pub owes: Option<u64>,
     /// The solve whose result it has yet to confirm, and when that was announced.
     pub unconfirmed: Option<(u64, Duration)>,
-    /// Its share of that result.
-    pub promised: Option<LastShare>,
     /// Why its latest data could not be loaded.
     pub stale: Option<Arc<str>>,
     /// Why it has stopped, if the process that started it has reported that.
@@ -47,6 +43,7 @@ pub(super) struct Seat {
     /// Whether the round that was priced last had an answer from it.
     pub has_answered: bool,
     pub answer_took: Option<Duration>,
+    pub longest_answer: Duration,
     /// How many streams ended without an answer since its last one, and when the first did.
     pub fruitless: Option<(u32, Duration)>,
     /// Why its last stream was refused, if it has not answered since.
@@ -68,6 +65,8 @@ pub(super) struct Connection {
     pub ignored: u32,
     /// When it was sent the final Outcome.
     pub handed_at: Option<Duration>,
+    /// By solve: the shares that a service has sent on this stream, until they are confirmed.
+    pub handed: Vec<(u64, Option<LastShare>)>,
 }
 
 impl Seat {
@@ -85,6 +84,12 @@ impl Seat {
             _ => self.absent_since,
         };
         self.connection.is_none().then_some(since)
+    }
+
+    /// Notes how long the answer took that has just come.
+    pub fn time_answer(&mut self, now: Duration) {
+        let took = now.saturating_sub(self.asked_at);
+        (self.answer_took, self.longest_answer) = (Some(took), self.longest_answer.max(took));
     }
 
     pub fn keeps_dropping_out(&self) -> bool {
@@ -188,6 +193,7 @@ impl Machine {
             is_tentative,
             ignored: 0,
             handed_at: None,
+            handed: Vec::new(),
         });
         self.by_stream.insert(stream, agent);
         self.welcome(agent);
@@ -274,6 +280,9 @@ impl Machine {
             let (visits, _) = seat.fruitless.get_or_insert((0, self.now));
             *visits = visits.saturating_add(1);
         }
+        if collected {
+            self.confirm(agent, self.state.solve.number);
+        }
         self.disconnect(agent, refusal);
         if collected {
             self.seats[agent].collected = true;
@@ -288,18 +297,6 @@ impl Machine {
                 self.check_by(time);
             }
         }
-    }
-
-    /// When the agent counts as lost if it stays away.
-    pub(super) fn lost_at(&self, agent: usize) -> Option<Duration> {
-        if self.state.members[agent].stand_in.is_some() {
-            return None;
-        }
-        Some(
-            self.seats[agent]
-                .missed_since()?
-                .saturating_add(self.rules.agent_timeout),
-        )
     }
 
     /// Ends the agent's stream, and says whether it had one.

@@ -163,7 +163,7 @@ impl Machine {
                 check_shape(&self.state.members[agent].shape, &offers)?;
                 check_plans(self.state.market.request(round, agent), &offers)?;
                 (connection.ignored, seat.owes) = (0, None);
-                seat.answer_took = Some(self.now.saturating_sub(seat.asked_at));
+                seat.time_answer(self.now);
                 seat.fruitless = None;
                 seat.refused = None;
                 self.accept(agent, offers);
@@ -185,11 +185,8 @@ impl Machine {
         Ok(())
     }
 
-    /// Hands every answer to the market, in the agents' order whatever the order of arrival.
-    pub(super) fn price(&mut self, clock: impl Fn() -> Duration) {
-        let Stage::Asking(OpenRound { since, .. }) = self.stage else {
-            return;
-        };
+    /// The open round's answers, in the agents' order whatever the order of arrival.
+    pub(super) fn take_answers(&mut self) -> Vec<Vec<Offer>> {
         let mut answers = Vec::with_capacity(self.seats.len());
         for (seat, member) in self.seats.iter_mut().zip(&mut self.state.members) {
             let offers = seat.answer.take().unwrap_or_default();
@@ -197,6 +194,15 @@ impl Machine {
             member.note_shape(&offers);
             answers.push(offers);
         }
+        answers
+    }
+
+    /// Hands every answer to the market.
+    pub(super) fn price(&mut self, clock: impl Fn() -> Duration) {
+        let Stage::Asking(OpenRound { since, .. }) = self.stage else {
+            return;
+        };
+        let answers = self.take_answers();
         let (answered, round) = (self.now, self.state.market.round());
         self.just_moved = false;
         let time_up = self.time_left().map(|left| self.now.saturating_add(left));

@@ -1,16 +1,13 @@
 //! Agents for which the coordinator answers: those that are held, and the seller of excess capacity.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
 use shadowprice_pricing::market::{Abilities, Offer, Sense};
 
 use super::{
-    Machine, Quote, Refusal, Stage,
-    cause::Cause,
-    horizon::{Outlook, positions_before},
-    state::Member,
+    Machine, Quote, Refusal, Stage, cause::Cause, horizon::positions_before, state::Member,
 };
-use crate::{Event, Status};
+use crate::Event;
 
 /// The name of the member that stands for every `excess_cost`, should a message have to name it.
 pub(super) const EXCESS: &str = "the excess over the capacities";
@@ -21,15 +18,6 @@ pub(super) enum StandIn {
     Held(Offer),
     /// It has a part for each resource with an `excess_cost`, which sells any amount at that cost.
     Excess,
-}
-
-/// An agent's share of the latest result that it was part of.
-#[derive(Clone, Debug)]
-pub(super) struct LastShare {
-    /// That result's window, in seconds since the first.
-    pub moved: u64,
-    pub cost: f64,
-    pub usage: BTreeMap<u32, f64>,
 }
 
 impl Member {
@@ -104,38 +92,6 @@ impl Machine {
         }
     }
 
-    /// Keeps what a later hold or advance needs of a result. An agent that confirms its shares is
-    /// taken to have one only once it has.
-    pub(super) fn remember(&mut self, status: &Status) {
-        if !self.rules.serve {
-            return;
-        }
-        self.pending.persist = true;
-        let moved = self.state.horizon.moved;
-        let members = self.state.members.iter_mut().zip(&mut self.seats);
-        for ((member, seat), agent) in members.filter(|it| it.0.is_agent()).zip(&status.agents) {
-            let share = agent.cost.map(|cost| LastShare {
-                moved,
-                cost,
-                usage: agent.usage.iter().copied().collect(),
-            });
-            if member.follows {
-                seat.promised = share;
-            } else if !member.is_held() {
-                member.last_share = share;
-            }
-        }
-        let resources = status.resources.iter();
-        self.state.horizon.outlook = status.standing.cost.map(|_| Outlook {
-            moved,
-            usage: resources
-                .clone()
-                .map(|r| r.usage.unwrap_or_default())
-                .collect(),
-            prices: resources.map(|r| r.price).collect(),
-        });
-    }
-
     /// The agent's last share, and its fallback for the slots beyond that. The error says why there
     /// is nothing to hold it at.
     fn held_offer(&self, agent: usize) -> Result<Offer, String> {
@@ -143,7 +99,7 @@ impl Machine {
         let fallback = self.problem.fallback(&member.name, &windows);
         let fallback = fallback.map_err(|error| error.to_string())?;
         let (last, resources) = (member.last_share.as_ref(), self.problem.resources.len());
-        if last.is_none() && fallback.is_none() {
+        if last.is_none() && fallback.is_none() && !member.is_idle {
             let name = &member.name;
             return Err(format!(
                 "{name} has no share to be held at, and no `fallback`"
@@ -200,7 +156,7 @@ impl Machine {
         });
         let mut reopens = self.awaits_users || self.state.market.direction().is_some();
         for (&agent, offer) in culprits.iter().zip(offers) {
-            let has_failed = !matches!(cause, Cause::Lost(_) | Cause::Silent(_));
+            let has_failed = !matches!(cause, Cause::Lost(_) | Cause::Away(_) | Cause::Silent(_));
             if has_failed {
                 let held = "it has failed, and is held at its last share".into();
                 self.disconnect(agent, Some(Refusal::Unfit(held)));
@@ -224,30 +180,6 @@ impl Machine {
             culprits.into_iter().for_each(|agent| self.ask(agent));
         }
         Ok(true)
-    }
-
-    /// Solves again without the agents that were lost before they stored the standing result. They
-    /// still follow an earlier one, for which the others have left no room.
-    pub(super) fn hold_unconfirmed(&mut self) {
-        if !self.rules.hold || !matches!(self.stage, Stage::Serving) {
-            return;
-        }
-        let mut lost = Vec::new();
-        for agent in (0..self.seats.len()).filter(|&it| self.seats[it].unconfirmed.is_some()) {
-            let died = self.seats[agent].death.as_ref().map(|_| self.now);
-            match died.or(self.lost_at(agent)) {
-                Some(time) if time <= self.now => lost.push(agent),
-                time => self.window_check = time.into_iter().chain(self.window_check).min(),
-            }
-        }
-        lost.retain(|&agent| self.held_offer(agent).is_ok());
-        if !lost.is_empty() {
-            self.next_solve(
-                format!("{} did not store the result", self.names(&lost)),
-                |_| {},
-            );
-            self.mind_round_timers();
-        }
     }
 
     /// Whether a held agent is connected, and no longer at work on old prices.

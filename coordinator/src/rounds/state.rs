@@ -9,8 +9,9 @@ use super::{
     history::History,
     horizon::Horizon,
     links::{self, Links},
+    plans::LastShare,
     sharing::Sharing,
-    stand_in::{EXCESS, LastShare, StandIn},
+    stand_in::{EXCESS, StandIn},
 };
 use crate::{Settings, Verdict, problem::Problem, view::View};
 
@@ -48,6 +49,12 @@ pub(super) struct Member {
     pub follows: bool,
     /// Kept only by a service.
     pub last_share: Option<LastShare>,
+    /// The last result that it stored had no allocation.
+    pub is_idle: bool,
+    /// Whether it has stored the current solve's result, if a service has kept track of that.
+    pub has_result: Option<bool>,
+    /// The solve that added it, if that gave it a run of its own. Otherwise 0.
+    pub own_run: u64,
     /// Set while the coordinator answers in its place.
     pub stand_in: Option<StandIn>,
 }
@@ -86,6 +93,8 @@ pub(super) struct Ending {
     pub culprits: Vec<usize>,
     /// The culprits' offers contradict each other, so no later solve may use them.
     pub discredited: bool,
+    /// No share of this result goes to an agent.
+    pub is_withheld: bool,
 }
 
 impl Member {
@@ -97,6 +106,9 @@ impl Member {
             clocks: Vec::new(),
             follows: false,
             last_share: None,
+            is_idle: false,
+            has_result: None,
+            own_run: 0,
             stand_in: None,
             sharing: Sharing::default(),
         }

@@ -27,6 +27,7 @@ impl State {
             absolute_gap: ending.target.absolute_gap,
             culprits: ending.culprits.iter().map(|&agent| agent as u64).collect(),
             discredited: ending.discredited,
+            is_withheld: ending.is_withheld,
         });
         Checkpoint {
             run: self.run.to_string(),
@@ -177,6 +178,7 @@ fn restore_solve(saved: schema::Solve, agents: usize) -> Result<Solve, Damaged> 
                 .map(|agent| agent as usize)
                 .collect(),
             discredited: ending.discredited,
+            is_withheld: ending.is_withheld,
         })
     });
     Ok(Solve {

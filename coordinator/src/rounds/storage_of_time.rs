@@ -5,7 +5,8 @@ use shadowprice_pricing::market::{Damaged, Offer};
 
 use super::{
     horizon::{Horizon, Outlook},
-    stand_in::{LastShare, StandIn},
+    plans::LastShare,
+    stand_in::StandIn,
     state::Member,
 };
 use crate::checkpoint::time as schema;
@@ -24,16 +25,14 @@ impl Horizon {
             group_capacities: self.group_capacities.clone(),
             outlook: self.outlook.clone().map(|outlook| schema::Outlook {
                 moved: outlook.moved,
-                usage: outlook.usage,
                 prices: outlook.prices,
             }),
         }
     }
 
     pub fn restore(saved: schema::Horizon, resources: usize) -> Result<Self, Damaged> {
-        let is_sound = |own: &schema::Outlook| {
-            own.moved <= saved.moved && [own.usage.len(), own.prices.len()] == [resources; 2]
-        };
+        let is_sound =
+            |own: &schema::Outlook| own.moved <= saved.moved && own.prices.len() == resources;
         if !saved.outlook.iter().all(is_sound) || saved.due.is_some_and(|due| due < saved.moved) {
             return Err(Damaged);
         }
@@ -49,7 +48,6 @@ impl Horizon {
             group_capacities: saved.group_capacities,
             outlook: saved.outlook.map(|outlook| Outlook {
                 moved: outlook.moved,
-                usage: outlook.usage,
                 prices: outlook.prices,
             }),
         })
@@ -77,6 +75,9 @@ impl Member {
                 _ => None,
             },
             is_excess: !self.is_agent(),
+            is_idle: self.is_idle,
+            has_result: self.has_result,
+            own_run: self.own_run,
         }
     }
 
@@ -102,6 +103,9 @@ impl Member {
         Ok(Self {
             clocks: restore_clocks(saved.clocks)?,
             follows: saved.follows_windows,
+            is_idle: saved.is_idle,
+            has_result: saved.has_result,
+            own_run: saved.own_run,
             last_share: saved.last_share.map(|last| LastShare {
                 moved: last.moved,
                 cost: last.cost,

@@ -28,14 +28,9 @@ impl Machine {
             return;
         };
         let agents = 0..self.seats.len();
-        let is_awaited = |&agent: &usize| self.state.members[agent].stand_in.is_none();
-        // An agent that is known to be dead is not waited for, except by a service under
-        // `--on-lost fail`, where it may be restarted within its timeout.
-        if self.rules.hold || self.rules.windows.is_some() {
-            let death = |agent: usize| Some((agent, self.seats[agent].death.clone()?));
-            if let Some((agent, reason)) = agents.clone().filter(is_awaited).find_map(death) {
-                return self.end(Cause::Failed { agent, reason });
-            }
+        if let Some(agent) = agents.clone().find(|&agent| self.is_known_dead(agent)) {
+            let reason = self.seats[agent].death.clone().unwrap_or_default();
+            return self.end(Cause::Failed { agent, reason });
         }
         let is_lost = |&agent: &usize| self.lost_at(agent).is_some_and(|time| time <= self.now);
         let lost: Vec<usize> = agents.clone().filter(is_lost).collect();
@@ -98,11 +93,14 @@ impl Machine {
     /// The agents that the coordinator waits for: those absent, and those at work.
     pub(super) fn awaited(&self) -> (Vec<Arc<str>>, Vec<Arc<str>>) {
         let (mut absent, mut solving) = (Vec::new(), Vec::new());
+        let is_gathering = matches!(self.stage, Stage::Gathering { .. });
         for (seat, member) in self.seats.iter().zip(&self.state.members) {
             match (&seat.connection, &seat.answer) {
                 _ if seat.excused || member.stand_in.is_some() => {}
                 (None, _) => absent.push(member.name.clone()),
-                (Some(_), None) if !self.is_paused() => solving.push(member.name.clone()),
+                (Some(_), None) if !self.is_paused() && !is_gathering => {
+                    solving.push(member.name.clone())
+                }
                 (Some(_), _) => {}
             }
         }

@@ -46,10 +46,15 @@ impl Machine {
         let signed = |(r, it): (usize, ResourceStatus)| {
             (it.excess()? > 0.0).then_some((r, it.usage? - it.capacity))
         };
-        let mut excess: Vec<(usize, f64)> = resources.filter_map(signed).collect();
+        let misses = self.misses(resources.filter_map(signed).collect())?;
+        Some(format!("at the `excess_cost`, {misses}"))
+    }
+
+    /// Lists resources with the amounts by which they miss their capacities, the worst first.
+    pub(super) fn misses(&self, mut excess: Vec<(usize, f64)>) -> Option<String> {
         excess.sort_by(|a, b| b.1.abs().total_cmp(&a.1.abs()));
-        let misses = list(excess.iter().map(|&(resource, by)| self.miss(resource, by)));
-        (!excess.is_empty()).then(|| format!("at the `excess_cost`, {misses}"))
+        let misses = excess.iter().map(|&(resource, by)| self.miss(resource, by));
+        (!excess.is_empty()).then(|| list(misses))
     }
 
     /// Why the solve stopped, without the best result so far that [`Self::explain`] adds.
@@ -90,10 +95,12 @@ impl Machine {
                 let limit = number(self.rules.time_limit.unwrap_or_default().as_secs_f64(), 6);
                 format!("the time limit of {limit} s was reached")
             }
-            Cause::SlotEnded => "the slot ended".into(),
+            Cause::HalfSlot => "half of the slot has passed".into(),
             Cause::Clocks(words) => words.clone(),
+            Cause::Away(agents) => format!("the connection to {} is lost", self.names(agents)),
             Cause::Silent(agents) => {
-                let timeout = number(self.rules.agent_timeout.as_secs_f64(), 6);
+                let waits = agents.iter().filter_map(|&it| self.longest_silence(it));
+                let timeout = number(waits.min().unwrap_or_default().as_secs_f64(), 6);
                 format!("no answer came from {} in {timeout} s", self.names(agents))
             }
             Cause::Interrupted => "the run was interrupted".into(),
@@ -102,7 +109,8 @@ impl Machine {
             }
             Cause::Failed { agent, reason } => format!("{} failed: {reason}", self.name(*agent)),
             Cause::Lost(agents) => {
-                let timeout = number(self.rules.agent_timeout.as_secs_f64(), 6);
+                let waits = agents.iter().map(|&agent| self.patience(agent));
+                let timeout = number(waits.min().unwrap_or_default().as_secs_f64(), 6);
                 let lost = list(agents.iter().map(|&agent| self.absence(agent)));
                 format!("gave up after {timeout} s on {lost}")
             }

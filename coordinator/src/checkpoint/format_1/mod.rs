@@ -69,6 +69,7 @@ fn solve(old: layout::Solve) -> Solve {
         absolute_gap: old.target.1,
         culprits: old.culprits,
         discredited: old.discredited,
+        is_withheld: false,
     });
     Solve {
         number: old.number,

@@ -13,14 +13,14 @@ use crate::{
     testing::{self, Wish, optimum},
 };
 
-const CAPACITIES: [f64; 3] = [5.0, 3.0, 4.0];
-const SLOTS: usize = CAPACITIES.len();
-const AGENTS: usize = 3;
-const FALLBACK: f64 = 0.25;
+pub(super) const CAPACITIES: [f64; 3] = [5.0, 3.0, 4.0];
+pub(super) const SLOTS: usize = CAPACITIES.len();
+pub(super) const AGENTS: usize = 3;
+pub(super) const FALLBACK: f64 = 0.25;
 const ROUNDING: f64 = 1e-5;
 
 /// What an agent wants in each slot of the window that has `passed` so many.
-fn wishes(seed: u64, agent: usize, passed: u64) -> Vec<Wish> {
+pub(super) fn wishes(seed: u64, agent: usize, passed: u64) -> Vec<Wish> {
     let wish = |resource: usize| {
         let slot = passed + resource as u64;
         let mut random = StdRng::seed_from_u64(seed << 32 | slot << 8 | agent as u64);

@@ -3,10 +3,12 @@
 mod checks;
 mod day;
 mod lateness;
+mod outages;
 mod world;
 
 use self::{
     day::Day,
+    outages::Outages,
     world::{Scenario, World},
 };
 use crate::Verdict;
@@ -70,6 +72,12 @@ fn an_agent_that_vanishes_amid_faults_is_named_and_the_run_ends() {
 fn amid_faults_each_slot_is_carried_out_once_as_the_agents_planned_it_and_within_its_capacity() {
     let days = (0..seeds(20)).map(|seed| Day::new(seed, 8, true).play());
     assert!(days.filter(|day| day.was_held).count() > 0);
+}
+
+#[test]
+fn whenever_agents_die_the_plans_that_they_follow_fit_and_are_what_is_recorded() {
+    let recorded = (0..seeds(120)).map(|seed| Outages::new(seed).play().recorded);
+    assert!(recorded.sum::<usize>() as u64 > 4 * seeds(120));
 }
 
 #[test]

@@ -1,5 +1,7 @@
 //! The timers, with the clock in the test's hands.
 
+mod holding;
+
 use super::*;
 use crate::{
     Status, Verdict,
@@ -16,6 +18,7 @@ const WISH: Wish = Wish {
 struct Bench {
     machine: Machine,
     events: Vec<Event>,
+    outcomes: Vec<(StreamId, Allotment)>,
 }
 
 impl Bench {
@@ -26,6 +29,7 @@ impl Bench {
         let mut bench = Self {
             machine,
             events: Vec::new(),
+            outcomes: Vec::new(),
         };
         bench.join(0, 0).unwrap();
         bench
@@ -65,7 +69,13 @@ impl Bench {
         let mut wake = Some(self.machine.now);
         while let Some(time) = wake.filter(|&time| time <= end) {
             self.machine.advance(|| time);
-            self.events.extend(self.machine.take_pending().events);
+            let pending = self.machine.take_pending();
+            self.events.extend(pending.events);
+            for (stream, delivery) in pending.deliveries {
+                if let Delivery::Outcome(allotment) = delivery {
+                    self.outcomes.push((stream, *allotment));
+                }
+            }
             wake = self.machine.deadline();
         }
         self.machine.set_clock(end);
