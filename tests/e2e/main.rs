@@ -13,6 +13,7 @@ mod credentials;
 mod devices;
 mod init;
 mod manual;
+mod outages;
 mod plans;
 mod processes;
 mod reference;

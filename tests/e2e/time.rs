@@ -8,12 +8,12 @@ use serde_json::Value;
 use crate::support::link::listen;
 use crate::support::{Ended, Process, Sandbox, assert_near, number, shared};
 
-const CLOCK: &str = "start = '2026-06-01 00:00'\nslot_minutes = 60";
+pub const CLOCK: &str = "start = '2026-06-01 00:00'\nslot_minutes = 60";
 const HEADER: &str = "id,arrival,departure,energy_kwh,max_kw\n";
 
 /// Two cars share 10 kW for four hours, which cost 1, 2, 3 and 4 a kWh. `a` needs 12 kWh and `b` 13.
 /// So the optimum draws 10, 10, 5 and 0 kW, costs 45, and has the prices 2, 1, 0 and 0.
-fn street(group: &str, model: &str) -> Sandbox {
+pub fn street(group: &str, model: &str) -> Sandbox {
     let sandbox = Sandbox::new();
     write_problem(&sandbox, &format!("capacity = 10\n{group}"), "");
     for (name, kwh) in [("a", 12), ("b", 13)] {
@@ -23,14 +23,14 @@ fn street(group: &str, model: &str) -> Sandbox {
     sandbox
 }
 
-fn write_problem(sandbox: &Sandbox, group: &str, of_b: &str) {
+pub fn write_problem(sandbox: &Sandbox, group: &str, of_b: &str) {
     let agents =
         "[[agents]]\nname = 'a'\nmodel = 'a.toml'\n[[agents]]\nname = 'b'\nmodel = 'b.toml'";
     let text = format!("[[resources]]\nname = 'grid'\ncount = 4\n{group}\n{agents}\n{of_b}");
     sandbox.write("problem.toml", text);
 }
 
-fn write_model(sandbox: &Sandbox, name: &str, more: &str) {
+pub fn write_model(sandbox: &Sandbox, name: &str, more: &str) {
     let keys = "kind = 'charging'\nresource = 'grid'\ntariff = [1, 2, 3, 4]";
     sandbox.write(
         &format!("{name}.toml"),
@@ -49,7 +49,7 @@ fn column(result: &Value, key: &str) -> Vec<f64> {
 }
 
 #[track_caller]
-fn assert_close(actual: &[f64], expected: &[f64]) {
+pub fn assert_close(actual: &[f64], expected: &[f64]) {
     let is_close = actual
         .iter()
         .zip(expected)
@@ -61,7 +61,7 @@ fn assert_close(actual: &[f64], expected: &[f64]) {
 }
 
 /// By slot, the sum of a column of a table. No slot may come before one above it.
-fn by_slot(sandbox: &Sandbox, file: &str, column: &str) -> BTreeMap<u64, f64> {
+pub fn by_slot(sandbox: &Sandbox, file: &str, column: &str) -> BTreeMap<u64, f64> {
     let mut sums = BTreeMap::new();
     for row in sandbox.table(file) {
         let slot = row["slot"].parse().unwrap();
@@ -90,28 +90,28 @@ fn assert_day_is_optimal(sandbox: &Sandbox, slots: usize) {
     }
 }
 
-struct Service {
-    process: Process,
+pub struct Service {
+    pub process: Process,
     address: String,
 }
 
 impl Service {
-    fn start(sandbox: &Sandbox, command: &str, flags: &str) -> Self {
+    pub fn start(sandbox: &Sandbox, command: &str, flags: &str) -> Self {
         let (process, address) = listen(sandbox, command, &format!("--serve --out out {flags}"));
         Self { process, address }
     }
 
-    fn call(&self, sandbox: &Sandbox, line: &str) -> Ended {
+    pub fn call(&self, sandbox: &Sandbox, line: &str) -> Ended {
         sandbox.call(&format!("{line} --coordinator {}", self.address))
     }
 
     #[track_caller]
-    fn advance(&self, sandbox: &Sandbox, slots: u32) -> Value {
+    pub fn advance(&self, sandbox: &Sandbox, slots: u32) -> Value {
         let line = format!("advance --slots {slots} --wait --json");
         self.call(sandbox, &line).expect_code(0).json()
     }
 
-    fn join(&self, sandbox: &Sandbox, name: &str) -> Process {
+    pub fn join(&self, sandbox: &Sandbox, name: &str) -> Process {
         let line = format!(
             "agent {name}.toml --name {name} --out out --coordinator {}",
             self.address

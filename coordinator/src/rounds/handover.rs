@@ -209,6 +209,9 @@ impl Machine {
         }
         seat.unconfirmed.take_if(|owed| owed.0 <= solve);
         self.pending.persist = true;
+        if let Some(time) = self.silent_at(agent) {
+            self.check_by(time);
+        }
         true
     }
 

@@ -63,6 +63,11 @@ impl Machine {
         let seat = &self.seats[agent];
         seat.owes
             .filter(|_| self.state.members[agent].stand_in.is_none())?;
-        Some(seat.asked_at.saturating_add(self.longest_silence(agent)?))
+        let time = seat.asked_at.saturating_add(self.longest_silence(agent)?);
+        // While it may still store a share, it is not known which one to hold it at.
+        let storing = seat
+            .unconfirmed
+            .map(|(_, since)| since.saturating_add(self.rules.agent_timeout));
+        Some(time.max(storing.unwrap_or_default()))
     }
 }

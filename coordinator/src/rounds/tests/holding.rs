@@ -91,11 +91,11 @@ fn a_solve_that_runs_out_of_time_blends_again_around_an_agent_that_has_just_left
 }
 
 #[test]
-fn without_hold_a_lost_agent_leaves_every_plan_as_it_was_and_the_overload_is_named() {
+fn without_hold_a_lost_agent_leaves_every_plan_as_it_was() {
     let mut bench = Bench::serving(OnLost::Fail, None);
     bench.drop_out(1);
-    bench.set(3.0);
-    let words = "keep their last plans, under which r[0] is over its capacity of 3 by 1";
+    bench.set(5.0);
+    let words = "since it counts on a1; the agents keep their last plans";
     bench.assert_ends_after(60, Verdict::AgentLost, words);
     bench.assert_share(2.0);
 }
