@@ -15,6 +15,9 @@ use super::{
 
 /// The most rounds that prices run ahead of an answer. The market keeps a few more than this open.
 const MOST_AHEAD: u64 = 12;
+/// An answer is late only after this many times the round's median, however short the timeout. A round without
+/// all answers teaches less, which pays only if the missing ones are far slower than the rest.
+const LATE: f64 = 1.75;
 
 impl Machine {
     /// From when the open round may end without the answers that it lacks; `None` if it needs them.
@@ -28,11 +31,11 @@ impl Machine {
         if !can_go_on || (0..self.seats.len()).any(is_shared) {
             return None;
         }
-        let (round, mut time, mut is_answered) = (market.round(), Duration::ZERO, false);
+        let timeout = timeout.max(self.median_answer()?.mul_f64(LATE));
+        let (round, mut time) = (market.round(), Duration::ZERO);
         for (seat, member) in self.seats.iter().zip(&self.state.members) {
             match (&seat.answer, seat.owes) {
                 _ if member.stand_in.is_some() => {}
-                (Some(offers), _) => is_answered |= !offers.is_empty(),
                 (None, Some(owed)) if owed == round => {
                     time = time.max(seat.asked_at.saturating_add(timeout));
                 }
@@ -42,11 +45,29 @@ impl Machine {
                 (None, None) if seat.connection.is_none() => {
                     time = time.max(open.since.saturating_add(timeout));
                 }
-                // It is late already, or has just answered earlier prices.
-                (None, _) => {}
+                // It has answered, is late already, or has just answered earlier prices.
+                _ => {}
             }
         }
-        is_answered.then_some(time)
+        Some(time)
+    }
+
+    /// The time within which half of the agents that were sent the open round's prices answered them; `None`
+    /// until they have.
+    fn median_answer(&self) -> Option<Duration> {
+        let (round, mut times) = (self.state.market.round(), Vec::new());
+        for (seat, member) in self.seats.iter().zip(&self.state.members) {
+            match &seat.answer {
+                _ if member.stand_in.is_some() => {}
+                Some(offers) if !offers.is_empty() => times.push(seat.answer_took),
+                None if seat.owes == Some(round) => times.push(None),
+                _ => {}
+            }
+        }
+        let middle = times.len().checked_sub(1)? / 2;
+        *times
+            .select_nth_unstable_by_key(middle, |time| time.unwrap_or(Duration::MAX))
+            .1
     }
 
     /// Whether prices may move before every agent has made its first offer. They may not while an agent is

@@ -18,8 +18,12 @@ const USUAL: Duration = Duration::from_millis(100);
 /// linear problem, either may be the larger by this share.
 const ROUNDING: f64 = 1e-12;
 
-/// Whether an agent's next answer takes 20 times as long as usual.
-type Slowness = fn(usize, &mut StdRng) -> bool;
+/// How many times as long as usual an agent's next answer takes.
+type Slowness = fn(usize, &mut StdRng) -> f64;
+/// An agent's answer to some prices.
+type Respond = Box<dyn Fn(&[f64]) -> Vec<Offer>>;
+/// The capacity of each slot, and the agents, for a seed.
+type Draw = fn(u64, &mut StdRng) -> (f64, Vec<Respond>);
 
 /// Needs one unit in each of `needs` slots of its stay. With `wear`, it would rather spread them.
 struct Vehicle {
@@ -77,12 +81,49 @@ impl Vehicle {
     }
 }
 
-fn solve(seed: u64, slowness: Slowness, round_timeout: Option<Duration>) -> Arc<Status> {
-    let mut random = StdRng::seed_from_u64(seed);
+/// Three vehicles for each agent, which have wear at odd seeds.
+fn fleets(seed: u64, random: &mut StdRng) -> (f64, Vec<Respond>) {
     let wear = if seed.is_multiple_of(2) { 0.0 } else { 1.0 };
-    let mut fleet = |_| [(); 3].map(|()| Vehicle::draw(&mut random, wear));
-    let fleets: Vec<_> = (0..AGENTS).map(&mut fleet).collect();
-    let problem = testing::problem(&[13.0; SLOTS], AGENTS);
+    let fleet = |_| -> Respond {
+        let fleet = [(); 3].map(|()| Vehicle::draw(random, wear));
+        Box::new(move |prices| fleet.iter().map(|it| it.offer(prices)).collect())
+    };
+    (13.0, (0..AGENTS).map(fleet).collect())
+}
+
+/// Each agent is one part, which pays half the square of what it lacks of its wish in each slot.
+fn smooth_loads(_: u64, random: &mut StdRng) -> (f64, Vec<Respond>) {
+    let load = |_| -> Respond {
+        let wishes = [(); SLOTS].map(|()| random.random_range(1.0..6.0));
+        Box::new(move |prices| {
+            let lacks = wishes
+                .iter()
+                .zip(prices)
+                .map(|(&wish, price)| price.min(wish));
+            vec![Offer {
+                cost: lacks.clone().map(|lack| lack * lack / 2.0).sum(),
+                index: (0..SLOTS as u32).collect(),
+                usage: wishes
+                    .iter()
+                    .zip(lacks)
+                    .map(|(wish, lack)| wish - lack)
+                    .collect(),
+                ..Offer::default()
+            }]
+        })
+    };
+    (50.0, (0..AGENTS).map(load).collect())
+}
+
+fn solve(
+    seed: u64,
+    draw: Draw,
+    slowness: Slowness,
+    round_timeout: Option<Duration>,
+) -> Arc<Status> {
+    let mut random = StdRng::seed_from_u64(seed);
+    let (capacity, agents) = draw(seed, &mut random);
+    let problem = testing::problem(&[capacity; SLOTS], AGENTS);
     let settings = Settings {
         round_timeout,
         ..Settings::default()
@@ -108,20 +149,13 @@ fn solve(seed: u64, slowness: Slowness, round_timeout: Option<Duration>) -> Arc<
             };
             let is_at_work = under_way.keys().any(|&(_, other)| other == stream);
             assert!(!is_at_work, "seed {seed}: a{stream} is sent a backlog");
-            let factor = if slowness(stream as usize, &mut random) {
-                20
-            } else {
-                1
-            };
-            let offers = fleets[stream as usize]
-                .iter()
-                .map(|it| it.offer(&quote.prices));
+            let factor = slowness(stream as usize, &mut random);
             let answer = Input::Answer {
                 stream,
                 round: quote.round,
-                offers: offers.collect(),
+                offers: agents[stream as usize](&quote.prices),
             };
-            under_way.insert((now + factor * USUAL, stream), answer);
+            under_way.insert((now + USUAL.mul_f64(factor), stream), answer);
         }
         let arrival = under_way.keys().next().map(|&(time, _)| time);
         now = now.max(arrival.into_iter().chain(machine.deadline()).min().unwrap());
@@ -132,11 +166,11 @@ fn solve(seed: u64, slowness: Slowness, round_timeout: Option<Duration>) -> Arc<
 }
 
 /// How many times sooner the same gap is proven with a timeout of 1.5 usual answers.
-fn speed_up(slowness: Slowness) -> f64 {
+fn speed_up(draw: Draw, slowness: Slowness) -> f64 {
     let (mut waiting, mut hurrying) = (0.0, 0.0);
     for seed in 0..super::seeds(12) {
-        let patient = solve(seed, slowness, None);
-        let hasty = solve(seed, slowness, Some(USUAL.mul_f64(1.5)));
+        let patient = solve(seed, draw, slowness, None);
+        let hasty = solve(seed, draw, slowness, Some(USUAL.mul_f64(1.5)));
         assert_eq!(patient.verdict, Some(Verdict::Optimal), "seed {seed}");
         assert_eq!(
             hasty.verdict,
@@ -162,12 +196,33 @@ fn speed_up(slowness: Slowness) -> f64 {
     waiting / hurrying
 }
 
+fn slow_if(is_slow: bool) -> f64 {
+    if is_slow { 20.0 } else { 1.0 }
+}
+
 #[test]
 fn a_round_timeout_halves_the_time_where_one_answer_in_twenty_is_slow() {
-    assert!(speed_up(|_, random| random.random_ratio(1, 20)) >= 2.0);
+    assert!(speed_up(fleets, |_, random| slow_if(random.random_ratio(1, 20))) >= 2.0);
 }
 
 #[test]
 fn a_round_timeout_halves_the_time_where_one_agent_is_always_slow() {
-    assert!(speed_up(|agent, _| agent == 0) >= 2.0);
+    assert!(speed_up(fleets, |agent, _| slow_if(agent == 0)) >= 2.0);
+}
+
+#[test]
+fn a_round_timeout_gains_less_with_smooth_agents_that_need_few_rounds() {
+    assert!(
+        speed_up(smooth_loads, |_, random| slow_if(
+            random.random_ratio(1, 20)
+        )) >= 1.4
+    );
+    assert!(speed_up(smooth_loads, |agent, _| slow_if(agent == 0)) >= 1.25);
+}
+
+#[test]
+fn a_round_timeout_that_most_answers_miss_costs_next_to_nothing() {
+    for draw in [fleets as Draw, smooth_loads] {
+        assert!(speed_up(draw, |_, random| random.random_range(1.0..2.5)) >= 0.95);
+    }
 }
