@@ -44,7 +44,6 @@ mod wire;
 pub use access::{Access, Tokens};
 pub use error::Error;
 pub use event::Event;
-pub use rounds::clocks_differ;
 pub use service::{Control, Coordinator};
 pub use settings::{Settings, StoreExecuted, StoreResult, Tls};
 pub use status::{

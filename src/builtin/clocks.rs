@@ -1,8 +1,7 @@
 //! The clocks of built-in models, checked before a coordinator has to refuse them.
 
 use shadowprice_agent::{self as agent, Agent, Run};
-use shadowprice_coordinator::clocks_differ;
-use shadowprice_coordinator::problem::{Problem, Window};
+use shadowprice_coordinator::problem::{Problem, Window, check_same_slots};
 use shadowprice_input::Clock;
 
 use super::Loaded;
@@ -15,30 +14,38 @@ fn read(clock: &agent::Clock) -> Option<Clock> {
 /// Refuses models whose clocks differ from the problem's or from each other's. Returns the first
 /// windows.
 pub fn agree(problem: &Problem, models: &[Loaded]) -> Result<Vec<Window>, Failure> {
-    let (mut adopted, mut owners) = (Vec::<(String, Clock)>::new(), Vec::new());
+    let fixed = problem.windows(&[], 0);
+    // The clocks that differ so far, each with its group and the first model that states it.
+    let mut seen = Vec::<(String, &str, Clock)>::new();
     for model in models {
         for stated in model.agent.clocks() {
             let (Some(clock), group) = (read(&stated), stated.group) else {
                 continue;
             };
-            let earlier = adopted.iter().zip(&owners).find(|it| it.0.0 == group);
-            let earlier = earlier.map(|((_, clock), owner)| (*owner, clock));
-            match problem
-                .clock(&group)
-                .map(|it| ("the problem", it))
-                .or(earlier)
-            {
-                Some(other) if !other.1.agrees_with(&clock) => {
-                    let words = clocks_differ(&group, (model.name(), &clock), other);
-                    let file = model.agent.builtin.model_file.display();
-                    return Err(Failure::input(format!("{file}: {words}")));
-                }
-                Some(_) => {}
-                None => {
-                    adopted.push((group, clock));
-                    owners.push(model.name());
-                }
+            let (own, slots) = (
+                (model.name(), &clock),
+                problem.find(&group).unwrap_or_default().len(),
+            );
+            let mut others = seen
+                .iter()
+                .filter(|it| it.0 == group)
+                .map(|it| (it.1, &it.2));
+            let is_new = others.clone().all(|it| *it.1 != clock);
+            let checked = match fixed.iter().find(|window| *window.group == *group) {
+                Some(window) => window.admits("the problem", own, others),
+                None => others.try_for_each(|other| check_same_slots(&group, slots, own, other)),
+            };
+            let file = model.agent.builtin.model_file.display();
+            checked.map_err(|words| Failure::input(format!("{file}: {words}")))?;
+            if is_new {
+                seen.push((group, model.name(), clock));
             }
+        }
+    }
+    let mut adopted = Vec::<(String, Clock)>::new();
+    for (group, _, clock) in seen {
+        if problem.clock(&group).is_none() && adopted.iter().all(|known| known.0 != group) {
+            adopted.push((group, clock));
         }
     }
     Ok(problem.windows(&adopted, 0))
@@ -55,12 +62,8 @@ pub fn check(name: &str, model: &dyn Agent, run: &Run) -> Result<(), String> {
                 passed: told.passed,
             })
         });
-        if let Some((window, clock)) = window.zip(read(&stated)).filter(|it| !it.0.has_had(&it.1)) {
-            return Err(clocks_differ(
-                &stated.group,
-                (name, &clock),
-                ("the run", &window.clock),
-            ));
+        if let Some((window, clock)) = window.zip(read(&stated)) {
+            window.admits("the run", (name, &clock), std::iter::empty())?;
         }
     }
     Ok(())

@@ -40,7 +40,9 @@ impl Loaded {
             .as_ref()
             .map_or(Ok(()), |problem| check_model(&model, problem, &run));
         let files = model.files();
-        let agent = model.into_agent(builtin.plan_file.clone());
+        let mut agent = model.into_agent(builtin.plan_file.clone());
+        // A model that names only a zone can state its clock once it knows the run's. This only takes note.
+        let _ = agent.begin_run(&run);
         // What depends on a window that is not known yet is checked when the agent is told of it.
         if !is_guess || (run.clocks.is_empty() && agent.clocks().is_empty()) {
             checked?;

@@ -25,3 +25,4 @@ mod step_rules;
 mod time;
 mod usage;
 mod whole;
+mod zones;

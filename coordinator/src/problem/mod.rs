@@ -1,6 +1,7 @@
 //! The problem file: which resources there are, and which agents share them.
 
 mod agents;
+mod agreement;
 mod numbered;
 mod resources;
 mod solve;
@@ -13,6 +14,7 @@ use std::path::{Path, PathBuf};
 use shadowprice_input::{Error, Value, read_toml};
 
 pub use agents::{AgentEntry, Source};
+pub use agreement::{Party, check_same_slots};
 pub use resources::Resource;
 pub(crate) use resources::{SAME, spell_sense};
 pub use solve::{MethodName, OnLost, Solve};

@@ -29,7 +29,7 @@ impl Window {
     }
 
     /// Whether `stated` is the clock of this window or of an earlier one.
-    pub fn has_had(&self, stated: &Clock) -> bool {
+    pub(super) fn has_had(&self, stated: &Clock) -> bool {
         let ago = self.clock.in_zone_of(stated).start() - stated.in_zone_of(&self.clock).start();
         let slots = ago / i64::from(self.clock.slot_seconds());
         u64::try_from(slots).is_ok_and(|slots| slots <= self.passed)

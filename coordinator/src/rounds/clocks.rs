@@ -6,7 +6,11 @@
 use shadowprice_input::Clock;
 
 use super::{Delivery, Greeting, Machine, Refusal, Stage, Terms, state::Member};
-use crate::{problem::Window, view::View};
+use crate::{
+    Event,
+    problem::{Party, Window, check_same_slots},
+    view::View,
+};
 
 impl Member {
     fn clock(&self, group: &str) -> Option<&Clock> {
@@ -24,18 +28,6 @@ impl Member {
 fn sees(view: &View, window: &Window) -> bool {
     view.iter()
         .any(|resource| window.members.contains(&resource))
-}
-
-/// Says that two parties count a group's slots differently.
-pub fn clocks_differ(group: &str, one: (&str, &Clock), other: (&str, &Clock)) -> String {
-    format!(
-        "the clocks of `{group}` differ: {} counts from {}, and {} from {}. Give them the same `start` \
-         and `slot_minutes`, or state those only in the problem file",
-        one.0,
-        Window::describe(one.1),
-        other.0,
-        Window::describe(other.1),
-    )
 }
 
 impl Machine {
@@ -58,39 +50,95 @@ impl Machine {
         {
             return Err(Refusal::Invalid(cannot_follow(name, window)));
         }
-        let members = &self.state.members;
-        for (group, stated) in &greeting.clocks {
-            let differs = |other| {
-                Err(Refusal::Invalid(clocks_differ(
-                    group,
-                    (name, stated),
-                    other,
-                )))
-            };
-            if self.is_fixed(group) {
-                match windows.iter().find(|window| *window.group == **group) {
-                    Some(window) if window.has_had(stated) => continue,
-                    Some(window) => return differs(("the run", &window.clock)),
-                    None => {
-                        return Err(Refusal::Invalid(format!(
-                            "{name} states a clock for `{group}`, which had none when the window first moved; \
-                             leave it out of the model, or start a new run"
-                        )));
-                    }
-                }
-            }
-            let others = members
-                .iter()
-                .enumerate()
-                .filter(|&(other, _)| other != agent);
-            let mut others = others.filter_map(|(_, it)| Some((&*it.name, it.clock(group)?)));
-            let may_change = self.rules.serve && members[agent].clock(group).is_some();
-            let first = others.clone().next().filter(|_| !may_change);
-            if let Some(first) = first.filter(|_| !others.any(|it| it.1.agrees_with(stated))) {
-                return differs(first);
+        let check = |(group, stated): &(String, Clock)| {
+            let window = windows.iter().find(|window| *window.group == **group);
+            self.check_clock(agent, group, stated, window)
+        };
+        greeting
+            .clocks
+            .iter()
+            .try_for_each(check)
+            .map_err(Refusal::Invalid)
+    }
+
+    /// The clocks that models state for a group, except this agent's.
+    fn others<'a>(&'a self, agent: usize, group: &'a str) -> impl Iterator<Item = Party<'a>> {
+        let others = self
+            .state
+            .members
+            .iter()
+            .enumerate()
+            .filter(move |it| it.0 != agent);
+        others.filter_map(move |(_, it)| Some((&*it.name, it.clock(group)?)))
+    }
+
+    fn slots(&self, group: &str) -> usize {
+        self.problem.find(group).map_or(0, |members| members.len())
+    }
+
+    fn check_clock(
+        &self,
+        agent: usize,
+        group: &str,
+        stated: &Clock,
+        window: Option<&Window>,
+    ) -> Result<(), String> {
+        let member = &self.state.members[agent];
+        let (own, others) = ((&*member.name, stated), self.others(agent, group));
+        if self.is_fixed(group) {
+            let window = window.ok_or_else(|| {
+                format!(
+                    "{} states a clock for `{group}`, which had none when the window first moved; \
+                     leave it out of the model, or start a new run",
+                    member.name
+                )
+            })?;
+            return window.admits("the run", own, others);
+        }
+        let check = |other| check_same_slots(group, self.slots(group), own, other);
+        let checks: Vec<_> = others.map(check).collect();
+        let may_change = self.rules.serve && member.clock(group).is_some();
+        // While the models differ, a newcomer may side with any of them.
+        let takes_a_side = self.dispute.is_some() && checks.iter().any(Result::is_ok);
+        if may_change || takes_a_side || checks.is_empty() {
+            return Ok(());
+        }
+        // The group's zone may have come from a model that states no clock of its own.
+        let adopted = window.map(|window| check(("the run", &window.clock)));
+        checks.into_iter().chain(adopted).collect()
+    }
+
+    /// Checks that the models still mean the same times by the slots of these later windows.
+    pub(super) fn check_zones(&self, windows: &[Window]) -> Result<(), String> {
+        for window in windows.iter().filter(|it| it.clock.timezone().is_empty()) {
+            let members = self.state.members.iter().filter(|it| !it.is_held());
+            let stated = members.filter_map(|it| Some((&*it.name, it.clock(&window.group)?)));
+            // Each agreed with the others when it joined, and does so for as long as it agrees with the run.
+            for model in stated.filter(|it| !it.1.timezone().is_empty()) {
+                window.admits("the run", model, std::iter::empty())?;
             }
         }
         Ok(())
+    }
+
+    /// Tells the operator of a service, ahead of time, that its window will not get past a clock change.
+    pub(super) fn warn_of_zone(&mut self, agent: usize) {
+        /// Any zone that changes its clocks does so within a year.
+        const YEAR: usize = 366 * 86_400;
+        let member = &self.state.members[agent];
+        let warning = member.clocks.iter().find_map(|(group, stated)| {
+            self.problem.clock(group).filter(|it| it.timezone().is_empty())?;
+            stated.offset_change(YEAR / stated.slot_seconds() as usize)?;
+            Some(format!(
+                "{} counts in {}, but `{group}` has no `timezone` in the problem file, so its window \
+                 cannot move across a clock change",
+                member.name,
+                stated.timezone()
+            ))
+        });
+        if let Some(warning) = warning.filter(|_| self.rules.serve) {
+            self.tell(Event::Warning(warning));
+        }
     }
 
     /// Whether the agent states a clock that is not yet its group's.
@@ -105,8 +153,11 @@ impl Machine {
         for member in &self.state.members {
             for (group, clock) in member.clocks.iter().filter(|it| !self.is_fixed(&it.0)) {
                 let mut known = seen.iter().filter(|it| it.0 == group);
-                if let Some(&(_, name, other)) = known.clone().find(|it| !it.2.agrees_with(clock)) {
-                    return Some(clocks_differ(group, (name, other), (&member.name, clock)));
+                let (own, slots) = ((&*member.name, clock), self.slots(group));
+                let check =
+                    |it: &(_, _, _)| check_same_slots(group, slots, (it.1, it.2), own).err();
+                if let Some(words) = known.clone().find_map(check) {
+                    return Some(words);
                 }
                 if !known.any(|it| it.2 == clock) {
                     seen.push((group, &member.name, clock));

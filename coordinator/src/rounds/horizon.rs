@@ -98,6 +98,7 @@ impl Machine {
                 return Err(cannot_follow(&member.name, window));
             }
         }
+        self.check_zones(&windows)?;
         for member in self.state.members.iter().filter(|member| member.is_held()) {
             let fallback = problem.fallback(&member.name, &windows);
             fallback.map_err(|error| error.to_string())?;

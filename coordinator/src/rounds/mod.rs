@@ -37,7 +37,6 @@ use std::{collections::HashMap, mem, sync::Arc, time::Duration};
 
 use shadowprice_pricing::market::Target;
 
-pub use self::clocks::clocks_differ;
 pub(crate) use self::{
     io::{
         Allotment, Change, Delivery, Departure, Environment, Greeting, Input, Pending, Quote,

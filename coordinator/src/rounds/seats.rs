@@ -137,8 +137,9 @@ impl Machine {
         mut greeting: Greeting,
     ) -> Result<(), Refusal> {
         self.set_clock(now);
-        let is_tentative = self.is_tentative(&greeting);
-        greeting.profile.indivisible |= is_tentative;
+        let (omits_choices, omits_zone) = self.omissions(&greeting);
+        let is_tentative = omits_choices || omits_zone;
+        greeting.profile.indivisible |= omits_choices;
         let agent = self.admit(&greeting)?;
         let name = self.name(agent);
         let replaced = format!("another stream has joined as {name}; is the agent running twice?");
@@ -155,7 +156,18 @@ impl Machine {
         let member = &mut self.state.members[agent];
         member.follows = greeting.follows;
         let clocks = std::mem::replace(&mut member.clocks, greeting.clocks);
+        // A model that names only a zone states the problem's clock once it has been told of it.
+        let is_told = |own: &(String, _)| self.problem.clock(&own.0).is_some();
+        let is_omitted =
+            member.clocks.is_empty() && !clocks.is_empty() && clocks.iter().all(is_told);
+        if is_omitted && before == member.profile {
+            member.clocks.clone_from(&clocks);
+        }
         let is_retimed = !clocks.is_empty() && clocks != member.clocks;
+        if clocks != member.clocks {
+            self.warn_of_zone(agent);
+        }
+        let member = &self.state.members[agent];
         let changed = before.is_some() && (before != member.profile || is_retimed);
         self.totals.joins += 1;
         self.tell(Event::Joined {
@@ -205,17 +217,23 @@ impl Machine {
         Ok(())
     }
 
-    /// Whether this Hello is a restarted agent's first try at collecting the final result.
+    /// What this Hello leaves out, if it is a restarted agent's first try at collecting the final result: that
+    /// the agent is indivisible, and its clocks.
     ///
-    /// Some agents learn only from the Welcome that they are indivisible, as a lossy battery does from the
-    /// resources' senses, and then join again to say so. Their first Hello must not count as a changed model.
-    fn is_tentative(&self, greeting: &Greeting) -> bool {
+    /// Some agents learn those only from the Welcome, as a lossy battery does from the resources' senses, and
+    /// then join again to say so. Their first Hello must not count as a changed model.
+    fn omissions(&self, greeting: &Greeting) -> (bool, bool) {
         let (agent, new) = (self.by_name.get(&*greeting.name), &greeting.profile);
-        let known = agent.and_then(|&agent| self.state.members[agent].profile.as_ref());
-        matches!(self.stage, Stage::Closing { .. })
-            && known.is_some_and(|known| known.indivisible && known.model == new.model)
-            && !new.indivisible
-            && !new.model.is_empty()
+        let member = agent.map(|&agent| &self.state.members[agent]);
+        let known = member.and_then(|member| Some((member, member.profile.as_ref()?)));
+        let is_retry = matches!(self.stage, Stage::Closing { .. }) && !new.model.is_empty();
+        match known.filter(|(_, known)| is_retry && known.model == new.model) {
+            Some((member, known)) => (
+                known.indivisible && !new.indivisible,
+                !member.clocks.is_empty() && greeting.clocks.is_empty(),
+            ),
+            None => (false, false),
+        }
     }
 
     fn admit(&mut self, greeting: &Greeting) -> Result<usize, Refusal> {

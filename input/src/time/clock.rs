@@ -137,7 +137,21 @@ impl Clock {
         }
     }
 
-    /// Whether both have the same slots. If only one has a zone, the other is read in it.
+    /// The seconds from the start to the first change of the zone's UTC offset within so many slots.
+    /// From there on, a clock without a zone counts other times than this one.
+    pub fn offset_change(&self, slots: usize) -> Option<i64> {
+        let (rules, end) = (
+            &self.zone.as_ref()?.rules,
+            self.advanced(slots as i64).start,
+        );
+        let changes = rules.following(self.start);
+        let mut changes = changes.take_while(|change| change.timestamp() < end);
+        let change = changes.find(|change| change.offset() != rules.to_offset(self.start))?;
+        Some(change.timestamp().as_second() - self.start())
+    }
+
+    /// Whether both have the same first slot. If only one has a zone, the other is read in it, which
+    /// holds only up to an [offset change](Self::offset_change).
     pub fn agrees_with(&self, other: &Self) -> bool {
         self.slot_seconds == other.slot_seconds
             && self.in_zone_of(other).start == other.in_zone_of(self).start

@@ -248,3 +248,12 @@ fn a_clock_without_a_zone_agrees_with_one_whose_wall_clock_it_shares() {
     assert!(!paris.agrees_with(&clock(1_782_000_000, 900, "")));
     assert!(!paris.agrees_with(&clock(1_782_000_000, 600, "Europe/Paris")));
 }
+
+#[test]
+fn an_offset_change_counts_only_within_the_slots() {
+    // 2026-03-29 00:00 in Paris, where the clocks go forward at 02:00.
+    let paris = Clock::new(1_774_738_800, 3600, "Europe/Paris").unwrap();
+    assert_eq!(paris.offset_change(2), None);
+    assert_eq!(paris.offset_change(3), Some(2 * HOUR));
+    assert_eq!(paris.advanced(2).offset_change(24), None);
+}

@@ -82,16 +82,27 @@ impl Connection {
         self.groups.iter().map(|group| group.name.clone()).collect()
     }
 
-    pub(super) fn stated_clocks(&self) -> Vec<agent::Clock> {
-        let Some(own) = &self.clock else {
+    /// The model's own clock. Without one, it may still read the run's clock in a zone that the run does not
+    /// name. It then states that reading, so that the coordinator can compare it with the other models'.
+    pub(super) fn stated_clocks(&self, run: &Run) -> Vec<agent::Clock> {
+        let reading = || {
+            let (first, _) = self.shared_clock(run).ok()??;
+            let first = first.in_zone_named_by(&self.file).ok()?;
+            (!first.timezone().is_empty()).then_some(first)
+        };
+        let Some(own) = self.clock.clone().or_else(reading) else {
             return Vec::new();
+        };
+        let is_stated = |group: &&Group| {
+            let told = run.clock(&group.name);
+            self.clock.is_some() || told.is_some_and(|told| told.timezone.is_empty())
         };
         let clock = |group: &Group| {
             let mut clock = agent::Clock::new(&group.name, own.start(), own.slot_seconds());
             clock.timezone = own.timezone().to_owned();
             clock
         };
-        self.groups.iter().map(clock).collect()
+        self.groups.iter().filter(is_stated).map(clock).collect()
     }
 
     /// Whether, as far as the model tells, drawing less never costs more and never passes a limit.

@@ -79,7 +79,7 @@ impl<F: Family> Kind for Devices<F> {
     }
 
     fn clocks(&self) -> Vec<Clock> {
-        self.connection.stated_clocks()
+        self.connection.stated_clocks(&self.run)
     }
 
     fn indivisible(&self) -> bool {
