@@ -81,6 +81,15 @@ fn whenever_agents_die_the_plans_that_they_follow_fit_and_are_what_is_recorded()
 }
 
 #[test]
+fn solves_that_outlast_their_slots_still_yield_plans() {
+    for seed in 0..seeds(5) {
+        // Of the ten slots, the first has none.
+        let recorded = Outages::too_slow(seed).play().recorded;
+        assert!((8..10).contains(&recorded), "seed {seed}: {recorded}");
+    }
+}
+
+#[test]
 fn the_checkpoint_does_not_grow_from_day_to_day() {
     let days = seeds(2).clamp(2, 30);
     let sizes = Day::new(0, days * 96, false).play().sizes;

@@ -85,6 +85,7 @@ pub(super) struct Outages {
     disk: Option<Vec<u8>>,
     streams: StreamId,
     answer_millis: u64,
+    is_calm: bool,
     agents: [Agent; AGENTS],
     latest: Option<Arc<Status>>,
     /// The latest result of which a share was sent.
@@ -125,11 +126,25 @@ impl Outages {
             disk: None,
             streams: 0,
             answer_millis,
+            is_calm: false,
             agents: Default::default(),
             latest: None,
             in_force: None,
             recorded: 0,
         }
+    }
+
+    /// Nothing fails, but the window follows the clock and no solve can prove its gap within a slot.
+    pub fn too_slow(seed: u64) -> Self {
+        let mut slow = Self::new(seed);
+        slow.settings = Settings {
+            follow_clock: true,
+            ..Settings::default()
+        };
+        slow.settings.target.gap = 1e-12;
+        slow.machine = boot(&slow.problem, &slow.settings, None, &slow.wall);
+        (slow.answer_millis, slow.is_calm) = (1000, true);
+        slow
     }
 
     pub fn play(mut self) -> Self {
@@ -138,7 +153,9 @@ impl Outages {
             for number in 0..AGENTS {
                 self.work(number);
             }
-            self.misbehave();
+            if !self.is_calm {
+                self.misbehave();
+            }
             let now = self.now();
             self.machine.advance(|| now);
             self.carry_out();
