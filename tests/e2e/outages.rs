@@ -34,14 +34,32 @@ fn executed(sandbox: &Sandbox, name: &str, column: &str) -> Vec<f64> {
 #[test]
 fn a_result_that_counts_on_a_lost_agent_changes_no_plan_and_the_record_has_the_plans() {
     let sandbox = street(CLOCK, "");
-    let (service, _a) = without_b(&sandbox, "--agent-timeout 2s");
+    // `b` needs its 3 kW throughout, so `a` takes 7 and 5 kW in every result, whichever `b` has confirmed.
+    sandbox.write("b.csv", sandbox.read("b.csv").replace(",13,10", ",12,3"));
+    let (service, _a) = without_b(&sandbox, "--agent-timeout 2s --gap 1e-8");
     let plan = sandbox.read("out/plans/a.csv");
     let lost = service.call(&sandbox, "set grid[0]=7 --wait --json");
     let message = lost.expect_code(5).json()["message"].to_string();
-    assert!(message.contains("over its capacity of 7 by 3"), "{message}");
+    assert!(message.contains("over its capacity of 7 by 1"), "{message}");
     service.call(&sandbox, "advance --wait").expect_code(5);
     assert_eq!(sandbox.read("out/plans/a.csv"), plan);
-    assert_close(&executed(&sandbox, "resources", "usage"), &[10.0, 10.0]);
+    assert_close(&executed(&sandbox, "resources", "usage"), &[10.0, 8.0]);
+}
+
+#[test]
+fn a_service_that_was_never_asked_for_time_sends_its_result_despite_a_lost_agent() {
+    let sandbox = street("", CLOCK);
+    let mut service = Service::start(&sandbox, "coordinator", "--agent-timeout 2s");
+    let (mut a, mut b) = (service.join(&sandbox, "a"), service.join(&sandbox, "b"));
+    for agent in [&mut a, &mut b] {
+        agent.event("share");
+    }
+    b.stop(Signal::SIGKILL);
+    service.process.event("left");
+    service
+        .call(&sandbox, "set grid[0]=9 --wait")
+        .expect_code(5);
+    assert_eq!(a.event("share")["status"], "agent_lost");
 }
 
 #[test]

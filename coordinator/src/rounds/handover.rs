@@ -1,8 +1,8 @@
 //! When a service puts a result into force.
 //!
-//! Shares fit only together, and an agent that does not get its new one follows its old one. So a service
-//! hands out an allocation only while every agent that is not held is connected, and never for a slot that
-//! has ended. Otherwise the result waits, or is withheld and the last plans stay.
+//! Shares fit only together, and an agent that does not get its new one follows its old one. So a service whose
+//! plans are carried out hands out an allocation only while every agent that is not held is connected, and never
+//! for a slot that has ended. Otherwise the result waits, or is withheld and the last plans stay.
 
 use std::time::Duration;
 
@@ -15,6 +15,17 @@ use super::{
 use crate::Verdict;
 
 impl Machine {
+    /// Whether the service has been asked for holding, a clock or a move. Any other sends every result to
+    /// the agents that are there, which its users may count on.
+    fn guards_plans(&self) -> bool {
+        let rules = &self.rules;
+        rules.is_service
+            && (rules.hold
+                || self.slot.is_some()
+                || self.state.horizon.advances > 0
+                || !self.problem.windows(&[], 0).is_empty())
+    }
+
     /// The agents that have a part in the result and could not be sent it.
     fn unreachable(&self) -> Vec<usize> {
         let ending = self.state.solve.ending.as_ref();
@@ -79,7 +90,7 @@ impl Machine {
         };
         let may_wait = ending.verdict != Verdict::TimeLimit && ending.culprits.is_empty();
         let mut awaited = self.unreachable();
-        awaited.retain(|_| may_wait && self.has_allocation());
+        awaited.retain(|_| may_wait && self.has_allocation() && self.guards_plans());
         let lost = awaited.iter().filter_map(|&agent| self.given_up_at(agent));
         let until = lost.min().unwrap_or(Duration::MAX);
         if self.stuck.is_none() && self.ended_slots() > 0 {
@@ -119,7 +130,7 @@ impl Machine {
     /// The end of the message of a result that must not take the place of the last plans.
     fn reason_to_withhold(&self) -> Option<String> {
         let ending = self.state.solve.ending.as_ref();
-        let verdict = ending.filter(|_| self.rules.is_service)?.verdict;
+        let verdict = ending.filter(|_| self.guards_plans())?.verdict;
         let keeps_plans = self.has_plans_to_keep();
         let mut words = Vec::new();
         if self.has_allocation() {
@@ -130,8 +141,7 @@ impl Machine {
             ));
         } else {
             let is_proven = matches!(verdict, Verdict::Infeasible | Verdict::Unbounded);
-            let needs_plans = self.rules.hold || !self.windows().is_empty();
-            (keeps_plans && needs_plans && !is_proven).then_some(())?;
+            (keeps_plans && !is_proven).then_some(())?;
         }
         if keeps_plans {
             let loads = self.loads();
@@ -232,7 +242,11 @@ impl Machine {
             let soon = (has_left && self.can_hold(agent)).then(|| seat.absent_since + GRACE);
             match soon.into_iter().chain(self.given_up_at(agent)).min() {
                 Some(time) if time > self.now => self.look_again(time),
-                Some(_) if self.can_hold(agent) || self.has_allocation() => lost.push(agent),
+                Some(_)
+                    if self.can_hold(agent) || (self.has_allocation() && self.guards_plans()) =>
+                {
+                    lost.push(agent)
+                }
                 Some(_) => self.seats[agent].unconfirmed = None,
                 None => {}
             }

@@ -93,6 +93,8 @@ fn a_solve_that_runs_out_of_time_blends_again_around_an_agent_that_has_just_left
 #[test]
 fn without_hold_a_lost_agent_leaves_every_plan_as_it_was() {
     let mut bench = Bench::serving(OnLost::Fail, None);
+    // As after an `advance`, from which on the plans are known to be carried out.
+    bench.machine.state.horizon.advances = 1;
     bench.drop_out(1);
     bench.set(5.0);
     let words = "since it counts on a1; the agents keep their last plans";
