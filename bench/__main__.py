@@ -5,7 +5,18 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from . import changes, decomposed, indivisible, master, osbdo_peer, rounds, scale, speed, sweep
+from . import (
+    changes,
+    decomposed,
+    indivisible,
+    master,
+    osbdo_peer,
+    rounds,
+    scale,
+    speed,
+    stops,
+    sweep,
+)
 from .page import publish
 
 # A section gets a scratch folder and returns its rows, the header first, or none if it cannot run.
@@ -18,6 +29,7 @@ SECTIONS: dict[str, Callable[[Path], list[list[str]]]] = {
     "growth": scale.growth,
     "wide": scale.wide,
     "master": master.measure,
+    "stops": stops.measure,
     "assignment": indivisible.assignment,
     "minimum": indivisible.minimum_power,
     "decomposed": decomposed.measure,
