@@ -4,10 +4,10 @@
 //! of constant elasticity, s(μ) = s₀·(μ/μ₀)^q, holds over orders of magnitude for costs that are powers, and
 //! near μ₀ for any smooth one. Between two offers on it, the cost rises by q/(1 + q) of the rise in revenue.
 
-use super::{context::Context, supply};
+use super::{context::Context, subproblem::Subproblem, supply};
 use crate::{
     market::store::{Model, Origin},
-    master::{Master, Metric, PowerLaw, Solution, Supplier},
+    master::{Metric, PowerLaw, Solution, Supplier},
 };
 
 /// The elasticities that are believed. Beyond them a curve is as good as a kink.
@@ -16,12 +16,17 @@ const ELASTICITIES: std::ops::Range<f64> = 0.02..50.0;
 const LEAST_DISTANCE: f64 = 1e-3;
 /// The elasticity that the costs show must explain the change of supply to within this share.
 const MISFIT: f64 = 0.1;
+/// Any other offer's supply must be within this factor of the curve's. A least price or a limit shows there.
+const FAR_MISFIT: f64 = 2.0;
+/// The share of the resources with a price that must have a curve. With more kinks among them, the curves
+/// mislead more often than they help.
+const LEAST_SHARE: f64 = 0.9;
 /// The cheapest blend is found with this many times α, which leaves next to no proximal term, and to this
 /// relative accuracy.
 const CHEAPEST: (f64, f64) = (1e6, 0.03);
 /// Suppliers are asked for a little more than is needed, so that their offers are sure to cover it. That may
 /// cost this share of the blend's gap,
-pub(super) const SURPLUS_COST: f64 = 0.02;
+const SURPLUS_COST: f64 = 0.02;
 /// and come to this share of the supply.
 const MOST_SURPLUS: f64 = 0.01;
 
@@ -34,7 +39,7 @@ struct Point {
 }
 
 /// The curves of the parts that are a resource's only supplier and look smooth, by rising block. There are
-/// none unless most resources with a price have one that three offers or more bear out.
+/// none unless nearly all resources with a price have one.
 pub(super) fn suppliers(model: &Model, context: &Context) -> Vec<Supplier> {
     let master = &model.master;
     if !master.takes_curves() || !supply::applies(context) {
@@ -49,6 +54,8 @@ pub(super) fn suppliers(model: &Model, context: &Context) -> Vec<Supplier> {
         let resource = master.single(block).filter(|&place| singles[place] == 1)?;
         let (i, factor) = model.resources[resource];
         let points = points(origin, (i, factor), context)?;
+        // Any two offers lie on some curve. That guess is only for the first price of a resource.
+        (points.len() > 2 || model.centre[i] == 0.0).then_some(())?;
         let mut lengths = block.span.clone().map(|row| master.row(block, row).0);
         Some(Supplier {
             block: number,
@@ -59,9 +66,9 @@ pub(super) fn suppliers(model: &Model, context: &Context) -> Vec<Supplier> {
         })
     });
     let found: Vec<Supplier> = found.collect();
-    let is_confirmed = |own: &&Supplier| master.blocks[own.block].span.len() > 2;
+    let covered = found.iter().filter(|own| own.centre != 0.0).count();
     let priced = model.centre.iter().filter(|&&price| price != 0.0).count();
-    if 2 * found.iter().filter(is_confirmed).count() < priced {
+    if (covered as f64) < LEAST_SHARE * priced as f64 {
         return Vec::new();
     }
     found
@@ -82,7 +89,7 @@ fn points(origin: &Origin, (i, factor): (usize, f64), context: &Context) -> Opti
     origin.columns.iter().map(point).collect()
 }
 
-/// The curve through the latest offer that supplies anything, if the nearest other one lies on it too.
+/// The curve through the latest offer that supplies anything, if the others bear it out.
 fn fit(points: &[Point]) -> Option<PowerLaw> {
     let latest = points.iter().rfind(|own| own.supply > 0.0)?;
     let distances = (points.iter()).map(|own| ((own.supply / latest.supply).ln().abs(), own));
@@ -97,18 +104,31 @@ fn fit(points: &[Point]) -> Option<PowerLaw> {
         elasticity: share / (1.0 - share),
     };
     let misfit = (curve.supply_at(other.price) - other.supply) / (latest.supply - other.supply);
-    (curve.price > 0.0 && ELASTICITIES.contains(&curve.elasticity) && misfit.abs() <= MISFIT)
-        .then_some(curve)
+    let is_near = |own: &Point| {
+        let supply = curve.supply_at(own.price);
+        supply.max(own.supply) <= FAR_MISFIT * supply.min(own.supply)
+    };
+    let is_sound = curve.price > 0.0 && ELASTICITIES.contains(&curve.elasticity);
+    (is_sound && misfit.abs() <= MISFIT && points.iter().all(is_near)).then_some(curve)
 }
 
-/// The other parts' cheapest blend under the curves, with the step at which the `suppliers` offer what it
-/// needs, and what it then costs above the model's value. It starts from the `weights` of a master with this α.
+/// The other parts' cheapest blend under the curves.
+pub(super) struct Cheapest {
+    /// Its weights, and the step at which the suppliers offer what it needs.
+    pub solution: Solution,
+    /// Above the model's value at the centre.
+    pub cost: f64,
+    pub meets_gap: bool,
+}
+
+/// Starts from the `weights` of a master whose α is `step`.
 pub(super) fn cheapest(
-    master: &Master,
-    suppliers: &[Supplier],
-    (weights, step): (&[f64], f64),
+    subproblem: &Subproblem,
+    weights: &[f64],
+    step: f64,
     context: &Context,
-) -> Option<(Solution, f64)> {
+) -> Option<Cheapest> {
+    let (master, suppliers) = (&subproblem.model.master, &subproblem.suppliers);
     let (metric, accuracy) = (Metric::plain(CHEAPEST.0 * step), (CHEAPEST.1, 0.0));
     let found = master.solve_with(
         suppliers,
@@ -136,5 +156,9 @@ pub(super) fn cheapest(
         let price = own.curve.price_of(need * (1.0 + surplus.min(MOST_SURPLUS)));
         solution.step[own.resource] = price - own.centre;
     }
-    Some((solution, cost))
+    Some(Cheapest {
+        solution,
+        cost,
+        meets_gap: cost <= (1.0 - SURPLUS_COST) * context.tolerance,
+    })
 }

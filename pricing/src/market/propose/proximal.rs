@@ -48,6 +48,9 @@ const LEAST_MEMORY: u64 = 4;
 const MEMORY_UNTIL_FIT: u64 = 50;
 /// Suppliers whose curves are known are asked for what the best blend needs once in so many rounds.
 const NEEDS_INTERVAL: u64 = 8;
+/// A wrong curve can hide a gain, which cuts never do. So after this many steps without progress, or a step
+/// that promises too little, the cuts take over.
+const MOST_MISLED: u32 = 3;
 
 #[derive(Debug, Clone)]
 pub(in crate::market) struct Proximal {
@@ -181,32 +184,28 @@ impl Proximal {
         let subproblem = if self.is_safeguarded() {
             Subproblem::plain(&model, context)
         } else {
-            Subproblem::new(&model, context)
+            let is_gaining = self.idle_steps < MOST_MISLED && !context.may_lengthen;
+            Subproblem::new(&model, is_gaining, context)
         };
         let (mut solution, mut gain) = self.lengthened(&subproblem, context);
         let binding = dot(&solution.step, &solution.step) / gain;
         solution.step = subproblem.fold(solution.step);
 
-        let (mut least_cost, mut asks_needs) = (gain, false);
-        let is_turn = context.rounds.is_multiple_of(NEEDS_INTERVAL);
         let foresees = !subproblem.suppliers.is_empty();
+        let is_turn = context.rounds.is_multiple_of(NEEDS_INTERVAL);
         // If the last such round has failed, the offers themselves must be blended.
-        if foresees
-            && (is_turn || gain <= context.tolerance)
-            && blends_next != Some(true)
-            && let Some(parameter) = self.parameter
-            && let Some((cheapest, cost)) = elasticity::cheapest(
-                &model.master,
-                &subproblem.suppliers,
-                (&solution.weights, parameter.step),
-                context,
-            )
-        {
-            least_cost = cost;
-            asks_needs = is_turn || cost <= (1.0 - elasticity::SURPLUS_COST) * context.tolerance;
-            if asks_needs {
-                (solution, gain) = (cheapest, cost);
-            }
+        let is_due = (is_turn || gain <= context.tolerance) && blends_next != Some(true);
+        let cheapest = self
+            .parameter
+            .filter(|_| foresees && is_due)
+            .and_then(|own| {
+                elasticity::cheapest(&subproblem, &solution.weights, own.step, context)
+            });
+        let least_cost = cheapest.as_ref().map_or(gain, |own| own.cost);
+        let needs = cheapest.filter(|own| is_turn || own.meets_gap);
+        let asks_needs = needs.is_some();
+        if let Some(needs) = needs {
+            (solution, gain) = (needs.solution, needs.cost);
         }
         let can_wait = context.distance.is_none() || context.rounds < NEEDS_INTERVAL;
         self.blends_next = (asks_needs || (foresees && can_wait)).then_some(asks_needs);

@@ -37,9 +37,11 @@ impl<'a> Subproblem<'a> {
         }
     }
 
-    pub fn new(model: &'a Model, context: &Context) -> Self {
+    /// Supply curves are looked for only if they are to be `trusted`.
+    pub fn new(model: &'a Model, trusted: bool, context: &Context) -> Self {
         let (master, groups) = (&model.master, context.store.groups.len());
-        let suppliers = elasticity::suppliers(model, context);
+        let suppliers = trusted.then(|| elasticity::suppliers(model, context));
+        let suppliers = suppliers.unwrap_or_default();
         let curvature = curvature::estimate(model, context, &suppliers);
         let levels = || {
             Levels::of(

@@ -1,9 +1,16 @@
-//! Smooth suppliers, on groups of parallel roads. At the optimum all used roads of a group take the same time.
+//! Resources with a supplier each. On parallel roads, the optimum is where all that are used take the same time.
 
 use rand::RngExt;
+use rayon::prelude::*;
 use shadowprice_pricing::market::{Limit, Market, Method, Offer, Sense, Stop, Target};
 
-use super::{random, run::drive};
+use super::{
+    central::{self, Truth},
+    problem::{Part, Problem, Variable, at_most, equal, linear},
+    random,
+    run::drive,
+    sweep::judge,
+};
 
 const ORIGINS: usize = 80;
 const ROADS: usize = 4;
@@ -151,4 +158,88 @@ fn a_solve_with_suppliers_takes_the_same_steps_from_any_checkpoint() {
         let answers = town.answers(market.prices(), sense);
         assert_eq!(market.step(answers, &|| false), step);
     }
+}
+
+/// Suppliers that no constant elasticity describes: with a least price, a limit or no curve at all. Some
+/// users must be served, so the limits can leave nothing that fits.
+fn awkward_suppliers(seed: u64) -> Problem {
+    let rng = &mut random::rng(seed);
+    let resources = rng.random_range(16..90);
+    let [threshold, limited, kinked, firm] =
+        [(); 4].map(|()| [0.0, 0.2, 0.9][rng.random_range(0..3)]);
+    let supplier = |i: usize| {
+        let cost = rng.random_range(0.0..2.0) * f64::from(rng.random_bool(threshold));
+        let is_kinked = rng.random_bool(kinked / 2.0);
+        let most = if is_kinked || rng.random_bool(limited) {
+            rng.random_range(0.2..2.0)
+        } else {
+            1e3
+        };
+        let variable = Variable {
+            quadratic: if is_kinked {
+                0.0
+            } else {
+                10f64.powf(rng.random_range(-1.0..1.0))
+            },
+            ..linear(cost, most, &[(i, -1.0)])
+        };
+        Part {
+            constant: 0.0,
+            variables: vec![variable],
+        }
+    };
+    let mut agents = vec![(0..resources).map(supplier).collect::<Vec<_>>()];
+    for _ in 0..rng.random_range(2..14) {
+        let variable = |_| {
+            let usage =
+                [(); 3].map(|()| (rng.random_range(0..resources), rng.random_range(0.1..1.0)));
+            Variable {
+                min: 0.1 * f64::from(rng.random_bool(firm)),
+                quadratic: f64::from(seed.is_multiple_of(3)),
+                ..linear(-rng.random_range(1.0..8.0), 1.0, &usage)
+            }
+        };
+        let variables = (0..resources / 6).map(variable).collect();
+        agents.push(vec![Part {
+            constant: 0.0,
+            variables,
+        }]);
+    }
+    Problem {
+        limits: vec![
+            if rng.random_ratio(1, 3) {
+                equal(0.0)
+            } else {
+                at_most(0.0)
+            };
+            resources
+        ],
+        agents,
+        least_usage: rng.random(),
+        noise: if rng.random_ratio(1, 4) { 1e-9 } else { 0.0 },
+    }
+}
+
+/// `SWEEP=1000` runs that many.
+#[test]
+fn awkward_suppliers_end_with_the_central_solvers_status_and_optimum() {
+    let check = |seed: u64| {
+        let problem = awkward_suppliers(seed);
+        let truth = Some(central::solve(&problem)).filter(|&truth| truth != Truth::Unknown)?;
+        let run = problem.solve();
+        eprintln!(
+            "R {seed} {} {}",
+            run.steps.len(),
+            truth == Truth::Infeasible
+        );
+        Some(
+            judge(&problem, &problem, truth, 1.0, &run)
+                .map_err(|fault| format!("seed {seed}: {fault}")),
+        )
+    };
+    let count = std::env::var("SWEEP").map_or(60, |count| count.parse().unwrap());
+    let endings: Vec<_> = (0..count).into_par_iter().filter_map(check).collect();
+    let faults: Vec<String> = endings.iter().filter_map(|it| it.clone().err()).collect();
+    assert!(faults.is_empty(), "{}", faults.join("\n"));
+    assert!(endings.contains(&Ok("optimal")) && endings.contains(&Ok("infeasible")));
 }
