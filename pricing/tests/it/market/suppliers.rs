@@ -227,11 +227,6 @@ fn awkward_suppliers_end_with_the_central_solvers_status_and_optimum() {
         let problem = awkward_suppliers(seed);
         let truth = Some(central::solve(&problem)).filter(|&truth| truth != Truth::Unknown)?;
         let run = problem.solve();
-        eprintln!(
-            "R {seed} {} {}",
-            run.steps.len(),
-            truth == Truth::Infeasible
-        );
         Some(
             judge(&problem, &problem, truth, 1.0, &run)
                 .map_err(|fault| format!("seed {seed}: {fault}")),
