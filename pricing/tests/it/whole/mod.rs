@@ -3,5 +3,7 @@
 mod agents;
 mod case;
 mod random;
+mod scenarios;
 mod shapes;
+mod shared;
 mod sweep;

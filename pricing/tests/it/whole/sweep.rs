@@ -1,4 +1,5 @@
-//! Seeded small problems against enumeration. `SWEEP=10000` runs more, and `SEEDS=7,8` chosen ones.
+//! Seeded small problems against enumeration. `SWEEP=10000` runs more, `FIRST=5000` later ones, and
+//! `SEEDS=7,8` chosen ones.
 
 use std::collections::BTreeMap;
 
@@ -14,7 +15,7 @@ use super::{
 };
 
 /// The least cost over every combination of choices.
-fn optimum(case: &Case) -> f64 {
+pub fn optimum(case: &Case) -> f64 {
     let parts = case.agents.iter().flat_map(|agent| &agent.1);
     let combinations = parts.fold(vec![Vec::<&Mode>::new()], |chosen, part| {
         let Part::Modes(modes) = part else {
@@ -78,7 +79,7 @@ fn vertices(case: &Case, modes: &[&Mode]) -> Vec<Vec<f64>> {
 }
 
 /// The size of the costs, by which rounding is judged.
-fn money(case: &Case) -> f64 {
+pub fn money(case: &Case) -> f64 {
     let modes = case
         .agents
         .iter()
@@ -92,13 +93,22 @@ fn money(case: &Case) -> f64 {
         .sum()
 }
 
+/// So many seeds, unless the environment asks for others.
+pub fn seeds(count: u64) -> Vec<u64> {
+    let number = |name| std::env::var(name).ok().map(|own| own.parse().unwrap());
+    let (first, count) = (
+        number("FIRST").unwrap_or(0),
+        number("SWEEP").unwrap_or(count),
+    );
+    match std::env::var("SEEDS") {
+        Ok(seeds) => seeds.split(',').map(|seed| seed.parse().unwrap()).collect(),
+        Err(_) => (first..first + count).collect(),
+    }
+}
+
 #[test]
 fn random_problems_get_a_whole_allocation_and_no_false_claim() {
-    let count = std::env::var("SWEEP").map_or(250, |count| count.parse().unwrap());
-    let seeds: Vec<u64> = match std::env::var("SEEDS") {
-        Ok(seeds) => seeds.split(',').map(|seed| seed.parse().unwrap()).collect(),
-        Err(_) => (0..count).collect(),
-    };
+    let seeds = seeds(250);
     let outcome = |&seed: &u64| {
         let kind = KINDS[seed as usize % KINDS.len()];
         let case = random::case(kind, &mut StdRng::seed_from_u64(seed));

@@ -31,10 +31,12 @@ pub(super) enum Branching {
     Settle,
     /// A part's usage of a resource is fixed at a value, or else kept to one side of it.
     Pin,
+    /// Shared decisions are fixed for all their users at once. After that, parts are settled.
+    Agree,
 }
 
 impl Search {
-    /// The children in the order to try them. Where there are three, the first takes many decisions, the
+    /// The children in the order to try them. Where settling or pinning gives three, the first takes many decisions, the
     /// second only the surest of those, and the third denies that one.
     pub(super) fn branch(
         &mut self,
@@ -44,13 +46,15 @@ impl Search {
         is_random: bool,
     ) -> Vec<Node> {
         let jitter = if is_random { JITTER } else { 0.0 };
-        let pinned = (how == Branching::Pin)
-            .then(|| self.pin(node, solution, jitter))
-            .flatten();
+        let pinned = match how {
+            Branching::Pin => self.pin(node, solution, jitter),
+            Branching::Agree => self.agree(node, solution, is_random),
+            Branching::Settle => None,
+        };
         let settled = || self.settle(node, solution, jitter);
         let children = pinned.or_else(settled);
         children
-            .or_else(|| self.split(node, solution).map(Vec::from))
+            .or_else(|| self.split(node, solution, &self.guessed).map(Vec::from))
             .unwrap_or_default()
     }
 

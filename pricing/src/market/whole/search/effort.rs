@@ -36,38 +36,43 @@ const MOST_FRUITLESS_TURNS: u32 = 4;
 /// In the order of their first turns.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Tactic {
+    /// From the root, fixing shared decisions for all their users at once.
+    ConsensusDive,
     /// From the root, deciding who uses what.
     PinningDive,
     /// From the root, settling parts on their offers.
     SettlingDive,
     /// Around the best allocation, among the offers held.
     HeldOffers,
-    /// Around the best allocation, with a few parts set free, or a few resources.
+    /// Around the best allocation, with a few parts set free, or a few resources, or a few shared decisions.
     FreeParts,
     FreeResources,
+    FreeDecisions,
     /// Branch and price, which proves bounds.
     Tree,
 }
 
 impl Tactic {
-    pub const ALL: [Self; 6] = [
+    pub const ALL: [Self; 8] = [
+        Self::ConsensusDive,
         Self::PinningDive,
         Self::SettlingDive,
         Self::HeldOffers,
         Self::FreeParts,
         Self::FreeResources,
+        Self::FreeDecisions,
         Self::Tree,
     ];
 
     /// How much effort it gets, relative to the others'. A tree on few resources is small enough to finish.
     fn weight(self, resources: usize) -> f64 {
         match self {
-            Self::PinningDive | Self::SettlingDive => 0.25,
+            Self::ConsensusDive | Self::PinningDive | Self::SettlingDive => 0.25,
             Self::HeldOffers => 0.5,
             Self::Tree => {
                 (TREE_WEIGHT / resources as f64).clamp(LEAST_TREE_WEIGHT, MOST_TREE_WEIGHT)
             }
-            Self::FreeParts | Self::FreeResources => 1.0,
+            Self::FreeParts | Self::FreeResources | Self::FreeDecisions => 1.0,
         }
     }
 }
@@ -95,7 +100,6 @@ struct Record {
 pub(super) struct Effort {
     pub spent: f64,
     patience: f64,
-    resources: usize,
     /// The effort and the gap when there last was progress.
     progress: (f64, f64),
     records: [Record; Tactic::ALL.len()],
@@ -110,7 +114,6 @@ impl Effort {
         let pinning = (PINNING_PATIENCE_FACTOR * pricing).min(MOST_PINNING_PATIENCE);
         Self {
             spent: 0.0,
-            resources,
             patience: (factor * pricing)
                 .max(LEAST_PATIENCE)
                 .max(f64::from(is_pinning) * pinning),
@@ -147,9 +150,9 @@ impl Effort {
     }
 
     /// Of the tactics that are not skipped, the one that has had the least effort for its weight.
-    pub fn next(&self, tactics: impl Iterator<Item = Tactic>) -> Option<Tactic> {
+    pub fn next(&self, tactics: impl Iterator<Item = Tactic>, resources: usize) -> Option<Tactic> {
         let record = |tactic: &Tactic| self.records[*tactic as usize];
-        let had = |tactic: &Tactic| record(tactic).effort / tactic.weight(self.resources);
+        let had = |tactic: &Tactic| record(tactic).effort / tactic.weight(resources);
         let active = tactics
             .filter(|own| *own == Tactic::Tree || record(own).fruitless < MOST_FRUITLESS_TURNS);
         active.min_by(|a, b| had(a).total_cmp(&had(b)))

@@ -107,13 +107,14 @@ impl Search {
             };
             let had_none = self.best.is_none();
             self.try_rounding(&node, &solution)?;
+            self.try_rounded_blend(&node, &solution)?;
             if self.best.is_some() && node.bound >= self.tree_cutoff() {
                 break;
             }
             if had_none && self.best.is_some() {
                 return Ok(Some(node));
             }
-            if let Some([likelier, other]) = self.split(&node, &solution) {
+            if let Some([likelier, other]) = self.split(&node, &solution, &self.confirmed) {
                 self.tree.open.push(other);
                 return Ok(Some(likelier));
             }
@@ -140,7 +141,7 @@ impl Search {
                 return Ok(());
             }
             if node.bound == f64::INFINITY
-                || (self.terms.least_usage && self.is_overloaded(&node)?)
+                || (!self.terms.least_usage.contains(&false) && self.is_overloaded(&node)?)
             {
                 return Ok(());
             }

@@ -6,6 +6,9 @@
 mod ask;
 mod block;
 mod branch;
+mod confirm;
+mod consensus;
+mod decisions;
 mod dive;
 mod effort;
 mod exact;
@@ -14,6 +17,7 @@ mod masters;
 mod model;
 mod neighbourhood;
 mod node;
+mod pattern;
 mod pool;
 mod presolve;
 mod relax;
@@ -21,9 +25,12 @@ mod rounding;
 mod split;
 mod start;
 
+use std::{collections::HashSet, rc::Rc};
+
 pub(super) use self::start::{Extent, Start};
 use self::{
     branch::Branching,
+    decisions::{Decisions, Evidence},
     dive::Dive,
     effort::{Effort, Snapshot, Tactic},
     exact::Tree,
@@ -53,6 +60,14 @@ struct Search {
     relaxed: Vec<Blend>,
     best: Option<Incumbent>,
     tree: Tree,
+    evidence: Evidence,
+    /// The shared decisions that the offers suggest, and those that a proof may rest on.
+    guessed: Rc<Decisions>,
+    confirmed: Rc<Decisions>,
+    /// By resource: whether the latest test of the guess covered it.
+    is_tested: Vec<bool>,
+    /// The values of the decisions, by their bits, that the tree has tried as candidates.
+    tried: HashSet<Vec<u64>>,
     effort: Effort,
     random: u64,
 }
@@ -66,6 +81,11 @@ pub(super) fn run(start: Start, link: Link) {
         best: start.best.map(|best| Incumbent::of(&best, &mut pool)),
         tree: Tree::new(root.clone()),
         relaxed: Vec::new(),
+        evidence: Evidence::new(&start.terms.limits, pool.ids.len()),
+        guessed: Rc::default(),
+        confirmed: Rc::default(),
+        is_tested: vec![false; root.prices.len()],
+        tried: HashSet::new(),
         terms: start.terms,
         round: start.round,
         random: start.round,
@@ -85,19 +105,17 @@ impl Search {
             self.terms.rounds + (self.round - first),
             self.pool.classes.len(),
         );
-        self.effort = Effort::new(rounds, parts, self.root.prices.len(), self.suits_pinning());
+        self.guess_decisions();
+        let is_pinning = self.suits_pinning() || self.can_fix_decisions();
+        self.effort = Effort::new(rounds, parts, self.root.prices.len(), is_pinning);
         if self.terms.extent != Extent::Full {
-            return self.apply(if self.suits_pinning() {
-                Tactic::PinningDive
-            } else {
-                Tactic::SettlingDive
-            });
+            let first = Tactic::ALL.into_iter().find(|&own| self.suits(own));
+            return first.map_or(Ok(()), |dive| self.apply(dive));
         }
         while !self.is_over() {
-            let Some(tactic) = self
-                .effort
-                .next(Tactic::ALL.into_iter().filter(|&own| self.suits(own)))
-            else {
+            self.guess_decisions();
+            let tactics = Tactic::ALL.into_iter().filter(|&own| self.suits(own));
+            let Some(tactic) = self.effort.next(tactics, self.net_resources()) else {
                 break;
             };
             let before = self.snapshot();
@@ -156,11 +174,17 @@ impl Search {
 
     fn suits(&self, tactic: Tactic) -> bool {
         match tactic {
-            Tactic::PinningDive => self.suits_pinning(),
-            Tactic::SettlingDive => true,
+            Tactic::ConsensusDive => !self.guessed.is_empty(),
             Tactic::Tree => {
                 self.terms.is_bound_proven && self.tree.is_open() && !self.has_many_parts()
             }
+            Tactic::FreeDecisions => {
+                self.best.is_some() && self.can_fix_decisions() && self.guessed.ends.len() > 2
+            }
+            // Deciding for one part at a time is no use where all must agree.
+            _ if self.is_all_consensus() => false,
+            Tactic::PinningDive => self.suits_pinning(),
+            Tactic::SettlingDive => true,
             Tactic::FreeParts => self.best.is_some(),
             // The offers of a few large parts seldom fit together in a new way.
             Tactic::HeldOffers => self.best.is_some() && !self.suits_pinning(),
@@ -186,6 +210,9 @@ impl Search {
             stops_at_first: true,
         };
         match tactic {
+            Tactic::ConsensusDive => self
+                .dive(self.root.clone(), dive(Branching::Agree))
+                .map(drop),
             Tactic::PinningDive => self.dive(self.root.clone(), dive(Branching::Pin)).map(drop),
             Tactic::SettlingDive => {
                 let dive = dive(Branching::Settle);
@@ -194,9 +221,38 @@ impl Search {
                 }
                 self.dive(self.root.clone(), dive).map(drop)
             }
-            Tactic::Tree => self.grow_tree(TREE_NODES),
-            Tactic::FreeParts | Tactic::HeldOffers | Tactic::FreeResources => self.improve(tactic),
+            Tactic::Tree => {
+                self.confirm_decisions()?;
+                self.grow_tree(TREE_NODES)
+            }
+            Tactic::FreeParts
+            | Tactic::HeldOffers
+            | Tactic::FreeResources
+            | Tactic::FreeDecisions => self.improve(tactic),
         }
+    }
+
+    /// Whether there are shared decisions, and every indivisible user can be limited to a value.
+    fn can_fix_decisions(&self) -> bool {
+        let mut ends = self.guessed.ends.iter().flatten();
+        !self.guessed.is_empty() && !ends.any(|end| self.is_unable(end.part))
+    }
+
+    /// Whether the indivisible parts use nothing but links, and can all be limited.
+    fn is_all_consensus(&self) -> bool {
+        let is_link = |own: &(u32, f64, f64)| {
+            self.guessed.of_link.contains_key(&(own.0 as usize)) || (own.1, own.2) == (0.0, 0.0)
+        };
+        let classes = self.pool.classes.iter();
+        let mut indivisible = classes.filter(|class| class.abilities.indivisible);
+        self.can_fix_decisions()
+            && indivisible
+                .all(|own| own.abilities.limits_usage && own.range.usage.iter().all(is_link))
+    }
+
+    /// The number of resources, if the links of each shared decision count as one.
+    fn net_resources(&self) -> usize {
+        self.guessed.net_resources(self.root.prices.len())
     }
 
     /// Whether a few large parts share out resources in whole units, and can be told which to take.
@@ -210,7 +266,7 @@ impl Search {
         self.terms.extent != Extent::Held
             && indivisible.all(|class| class.abilities.limits_usage)
             && pool.classes.len() == pool.ids.len()
-            && 2 * pool.classes.len() <= resources
+            && 2 * pool.classes.len() <= self.net_resources()
             && 2 * integral > resources
     }
 

@@ -44,6 +44,7 @@ impl Search {
             (indivisible.collect(), self.root.prices.len());
         let most = match tactic {
             Tactic::FreeResources => resources,
+            Tactic::FreeDecisions => self.guessed.ends.len(),
             _ => indivisible.len().min(core_size(resources)),
         } as f64;
         let size = *self.effort.size(tactic);
@@ -55,15 +56,19 @@ impl Search {
         .max(2.0)
         .min(most);
         let count = (size + self.uniform()) as usize;
-        let node = if tactic == Tactic::FreeResources {
-            self.with_free_resources(count)
-        } else {
-            let free = self.related_parts(indivisible, count);
-            self.around_best(&free)
+        let node = match tactic {
+            Tactic::FreeResources => self.with_free_resources(count),
+            Tactic::FreeDecisions => self.with_free_decisions(count),
+            _ => {
+                let free = self.related_parts(indivisible, count);
+                self.around_best(&free)
+            }
         };
         let is_held = tactic == Tactic::HeldOffers;
         let dive = Dive {
-            branching: if !is_held && self.suits_pinning() {
+            branching: if tactic == Tactic::FreeDecisions {
+                Branching::Agree
+            } else if !is_held && self.suits_pinning() {
                 Branching::Pin
             } else {
                 Branching::Settle
@@ -227,6 +232,22 @@ impl Search {
                 (part, Rc::new(Rule::default().limiting(pins)))
             });
         self.root.with(limited)
+    }
+
+    /// The root with all but this many shared decisions, drawn at random, fixed as in the best allocation.
+    fn with_free_decisions(&mut self, count: usize) -> Node {
+        let decisions = self.guessed.clone();
+        let mut ranked: Vec<(usize, f64)> = (0..decisions.ends.len())
+            .map(|decision| (decision, self.uniform()))
+            .collect();
+        ranked.sort_by(|a, b| b.1.total_cmp(&a.1));
+        let fixed = ranked.iter().skip(count).filter_map(|&(decision, _)| {
+            let end = decisions.ends[decision][0];
+            let blend = self.best.as_ref()?.blends[end.part].iter();
+            let value: f64 = blend.map(|(held, weight)| weight * end.value(held)).sum();
+            Some((decision, value, value))
+        });
+        decisions.limiting(&self.root, &self.pool, &fixed.collect::<Vec<_>>())
     }
 
     /// A key for weighted sampling without replacement: take the greatest keys (Efraimidis and Spirakis).

@@ -2,13 +2,7 @@
 
 use std::rc::Rc;
 
-use super::{
-    Search,
-    block::Block,
-    node::{Node, Rule},
-    pool::Blend,
-    relax::Solution,
-};
+use super::{Search, block::Block, decisions::Decisions, node::Node, pool::Blend, relax::Solution};
 use crate::market::{
     noise,
     whole::terms::{Interval, are_whole},
@@ -33,8 +27,13 @@ pub(super) struct Spread {
 
 impl Search {
     /// Two children that between them have every plan of the node, split at the usage that is least decided.
-    /// The likelier comes first.
-    pub(super) fn split(&self, node: &Node, solution: &Solution) -> Option<[Node; 2]> {
+    /// The likelier comes first. If that is the usage of a link of these `decisions`, all users are limited alike.
+    pub(super) fn split(
+        &self,
+        node: &Node,
+        solution: &Solution,
+        decisions: &Decisions,
+    ) -> Option<[Node; 2]> {
         let is_blend = |(block, blend): (&Block, &Blend)| {
             let offers = blend.iter().map(|own| &own.0.offer);
             self.pool.classes[block.class].abilities.indivisible && !are_whole(offers)
@@ -62,10 +61,21 @@ impl Search {
             own.deviation / self.terms.sizes[own.resource] * (1.0 + worths[own.resource] / usual)
         };
         let spreads = self.spreads(solution);
-        let spread = spreads
-            .iter()
-            .filter(is_open)
-            .max_by(|a, b| score(a).total_cmp(&score(b)))?;
+        let (open, mut sums) = (
+            spreads.iter().filter(is_open),
+            vec![0.0; decisions.ends.len()],
+        );
+        let decision = |own: &Spread| decisions.of_link.get(&own.resource).copied();
+        for own in open.clone() {
+            decision(own)
+                .into_iter()
+                .for_each(|at| sums[at] += score(own));
+        }
+        // A split of a decision acts on all its users, so their scores add up.
+        let total = |own: &Spread| decision(own).map_or_else(|| score(own), |at| sums[at]);
+        let spread = open.max_by(|a, b| {
+            (total(a).total_cmp(&total(b))).then_with(|| score(a).total_cmp(&score(b)))
+        })?;
         let ((least, greatest), block) = (spread.span, &solution.blocks[spread.block]);
         // Plans not yet offered may have fractional usage, so both children include the cut itself.
         let cut = if self.pool.is_integral[spread.resource] {
@@ -77,10 +87,11 @@ impl Search {
             spread.mean.max(least + side).min(greatest - side)
         };
         let child = |lower: f64, upper: f64| {
-            node.with([(
-                block.parts[0],
-                Rc::new(Rule::limiting(&block.rule, [spread.between(lower, upper)])),
-            )])
+            let (part, limit) = (block.parts[0], spread.between(lower, upper));
+            match decisions.implied(part, limit) {
+                Some(bounds) => decisions.limiting(node, &self.pool, &[bounds]),
+                None => node.with([(part, Rc::new(block.rule.limiting([limit])))]),
+            }
         };
         let mut children = [child(cut, f64::INFINITY), child(f64::NEG_INFINITY, cut)];
         // Ruling one part out decides less than giving it the resource.

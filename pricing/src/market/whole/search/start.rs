@@ -49,8 +49,8 @@ pub(super) struct Terms {
     pub goal: Goal,
     /// Whether the starting bound is proven. If not, it assumes that every offer is exact.
     pub is_bound_proven: bool,
-    /// Whether every agent can be asked for its least usage.
-    pub least_usage: bool,
+    /// By agent: whether it can be asked for its least usage.
+    pub least_usage: Vec<bool>,
     /// Whether the prices have converged, and the rounds that they have taken.
     pub is_priced: bool,
     pub rounds: u64,
@@ -132,7 +132,7 @@ impl Start {
                 slack: store.slack.clone(),
                 goal,
                 is_bound_proven: proven.is_some(),
-                least_usage: !market.least_usage.contains(&false),
+                least_usage: market.least_usage.clone(),
                 is_priced: whole.is_priced,
                 rounds: market.judge.rounds,
             },
