@@ -145,6 +145,35 @@ def test_a_whole_first_stage_matches_enumeration(tool, seed):
         assert np.hstack(list(agent.plan.values()))[:3] == approx(STAGES[agreed], abs=1e-6)
 
 
+def stocking(needs, whole, scenarios):
+    """A model that buys stock now, and covers each of these `needs` with whole batches later."""
+    model = highspy.Highs()
+    model.silent()
+    kind = highspy.HighsVarType.kInteger if whole else highspy.HighsVarType.kContinuous
+    stock = [model.addVariable(0, 30, len(needs) / scenarios, kind) for _ in needs[0]]
+    for need in needs:
+        for own, (amount, batch, cost) in zip(stock, need, strict=True):
+            model.addConstr(own + batch * model.addIntegral(0, 20, cost / scenarios) >= amount)
+    return model, stock
+
+
+@pytest.mark.parametrize("whole", [True, False], ids=["integer", "continuous"])
+@pytest.mark.parametrize(("goods", "count"), [(1, 8), (2, 4)])
+def test_a_first_stage_with_integer_recourse_matches_the_extensive_form(goods, count, whole):
+    drawn = np.random.default_rng(1).integers([5, 3, 5], [30, 8, 14], (count, goods, 3))
+    needs = (drawn + np.array([0.5, 0, 0])).tolist()
+    central, _ = stocking(needs, whole, count)
+    central.run()
+    models = {f"s{at}": stocking([need], whole, count) for at, need in enumerate(needs)}
+    agents = {name: sp.from_highs(model, {"x": x}) for name, (model, x) in models.items()}
+    result = sp.solve({"x": sp.Shared(goods)}, agents, whole=True, max_rounds=400)
+    optimum = central.getObjectiveValue()
+    assert (result.status, result.cost) == ("optimal", approx(optimum, rel=1e-4))
+    assert result.bound < result.whole_bound <= optimum * (1 + 1e-6)
+    for agent in result.agents.values():
+        assert agent.usage["x"] == approx(result.usage["x"], abs=1e-6)
+
+
 @pytest.mark.parametrize("count", [0, 1.5, "3", [1, 2], (2, 0)])
 def test_a_count_that_is_no_count_is_refused(count):
     with pytest.raises(ValueError, match="Shared takes a whole number"):
