@@ -28,13 +28,16 @@ impl Search {
     /// Brings the guess of the decisions up to date with the offers held.
     pub(super) fn guess_decisions(&mut self) {
         if self.evidence.catch_up(&self.pool) {
-            self.guessed = Rc::new(self.evidence.decisions(|_| true));
+            self.guessed = Rc::new(self.evidence.decisions(&self.pool, |_| true));
         }
     }
 
-    /// Tests the guess, if it has a link that has not been tested yet.
+    /// Tests the guess, if it has a link that the tree could split on and that has not been tested yet.
     pub(super) fn confirm_decisions(&mut self) -> Result<(), Stopped> {
-        if (self.guessed.of_link.keys()).all(|&link| self.is_tested[link]) {
+        let mut ends = self.guessed.ends.iter().flatten();
+        if ends.all(|end| {
+            self.is_tested[end.link] || !self.pool.class(end.part).abilities.limits_usage
+        }) {
             return Ok(());
         }
         // Asking all parts at once finds most corrections in a few rounds.
@@ -47,9 +50,9 @@ impl Search {
         }
         let tested = self.possible_links();
         if self.confirm_patterns(&tested)? {
-            self.confirmed = Rc::new(self.evidence.decisions(|link| tested[link]));
+            self.confirmed = Rc::new(self.evidence.decisions(&self.pool, |link| tested[link]));
         }
-        self.guessed = Rc::new(self.evidence.decisions(|_| true));
+        self.guessed = Rc::new(self.evidence.decisions(&self.pool, |_| true));
         self.is_tested = tested;
         Ok(())
     }

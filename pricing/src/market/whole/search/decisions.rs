@@ -81,8 +81,9 @@ impl Evidence {
         users
     }
 
-    /// The decisions that the patterns make of the links that are `allowed`.
-    pub fn decisions(&self, allowed: impl Fn(usize) -> bool) -> Decisions {
+    /// The decisions that the patterns make of the links that are `allowed`. Those without an indivisible
+    /// user need no search, and are left out.
+    pub fn decisions(&self, pool: &Pool, allowed: impl Fn(usize) -> bool) -> Decisions {
         let users = self.users().into_iter().enumerate();
         let is_link: Vec<bool> = users.map(|(i, users)| users == 2 && allowed(i)).collect();
         let mut copies: Vec<(usize, Vec<Entry>)> = Vec::new();
@@ -109,7 +110,6 @@ impl Evidence {
                 for entry in entries {
                     let (part, link, sign) = (*part, entry.resource, factor * entry.sign);
                     ends.push(End { part, link, sign });
-                    decisions.of_link.insert(link, decisions.ends.len());
                     for &(other, other_sign) in &sides[&link] {
                         if !std::mem::replace(&mut is_reached[other], true) {
                             stack.push((other, -sign * other_sign));
@@ -117,8 +117,17 @@ impl Evidence {
                     }
                 }
             }
-            ends.sort_by_key(|end| (end.part, end.link));
-            decisions.ends.push(ends);
+            if ends
+                .iter()
+                .any(|end| pool.class(end.part).abilities.indivisible)
+            {
+                ends.sort_by_key(|end| (end.part, end.link));
+                let number = decisions.ends.len();
+                decisions
+                    .of_link
+                    .extend(ends.iter().map(|end| (end.link, number)));
+                decisions.ends.push(ends);
+            }
         }
         decisions
     }
