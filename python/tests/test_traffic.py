@@ -126,6 +126,8 @@ def solve_whole(network, trips):
     costs = np.r_[network.free_time @ total, network.free_time * 0.15 * network.capacity / 5]
     settings = clarabel.DefaultSettings()
     settings.verbose = False
+    # At its defaults the flows miss their balance, and cost 1.6e-7 less than any that keep it.
+    settings.tol_feas = settings.tol_gap_rel = settings.tol_gap_abs = 1e-10
     solution = clarabel.DefaultSolver(
         sparse.csc_matrix((len(costs), len(costs))),
         costs,
