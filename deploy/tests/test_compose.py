@@ -63,7 +63,8 @@ def midway(project, tmp_path):
     deployment.wait_until(lambda: "at the gate" in deployment.log("battery"))
     inside = ["docker", "exec", deployment.containers()["coordinator"]["Id"], "shadowprice"]
     run(*inside, "status", "--probe")
-    assert json.loads(run(*inside, "status", "--json"))["rounds"] >= 2
+    # The status is a snapshot, which can lag behind the rounds.
+    deployment.wait_until(lambda: json.loads(run(*inside, "status", "--json"))["rounds"] >= 2)
     assert not (folder / "results/coordinator/result.json").exists()
     deployment.release = (folder / "tests/open").touch
     return deployment
